@@ -1,0 +1,31 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(qapviz LANGUAGES CXX)
+
+option(QAPVIZ_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS qapviz/cpp/*.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS qapviz/cpp/bindings/*.cpp)
+list(REMOVE_ITEM kernel_sources ${binding_sources})
+
+# nanobind optimises for size, so the hot loops are a library of their own.
+add_library(kernels STATIC ${kernel_sources})
+target_include_directories(kernels PUBLIC qapviz/cpp)
+target_link_libraries(kernels PUBLIC Threads::Threads)
+# No fused multiply-add behind our back: every instruction set must round alike.
+target_compile_options(kernels PRIVATE -O3 -fno-math-errno -fno-trapping-math -ffp-contract=off)
+target_compile_options(kernels PUBLIC -Wall -Wextra -Wno-psabi $<$<BOOL:${QAPVIZ_WERROR}>:-Werror>)
+
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS ${binding_sources})
+target_link_libraries(_core PRIVATE kernels)
+
+install(TARGETS _core LIBRARY DESTINATION qapviz)
+install(DIRECTORY instances/ DESTINATION qapviz/data)

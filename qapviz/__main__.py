@@ -1,0 +1,3 @@
+from qapviz.cli.main import main
+
+main()

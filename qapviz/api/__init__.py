@@ -1,0 +1,1 @@
+"""The public functions: check the arguments, look the method up, run it."""

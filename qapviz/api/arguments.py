@@ -1,0 +1,62 @@
+"""Arguments that the public functions share."""
+
+import os
+from typing import Any
+
+from qapviz import checks, limits
+from qapviz.budget import Budget, Listener
+from qapviz.errors import InputError
+from qapviz.lattice import Lattice
+from qapviz.methods.run import Run
+from qapviz.problem import Problem
+
+DEFAULT_SIDE = 16
+
+
+def as_problem(data: Any) -> Problem:
+    if isinstance(data, str | os.PathLike):
+        raise InputError(
+            f"Expected a Problem or a matrix, not the name {os.fspath(data)!r}. "
+            "Use qv.read for a file, or qv.instances.load for bundled data."
+        )
+    return data if isinstance(data, Problem) else Problem(data)
+
+
+def as_lattice(lattice: Any, dimensions: int | None = None) -> Lattice:
+    """A Lattice from a side, a shape or None; its width may still be open."""
+    if dimensions is not None:
+        dimensions = checks.whole_number("dimensions", dimensions, 1, 3)
+    if not isinstance(lattice, Lattice):
+        lattice = DEFAULT_SIDE if lattice is None else lattice
+        is_shape = hasattr(lattice, "__iter__")
+        lattice = Lattice(lattice if is_shape else [lattice] * (dimensions or 2))
+    if dimensions not in (None, lattice.dimensions):
+        raise InputError(
+            f"The {lattice} lattice does not have dimensions={dimensions}. Give only the lattice."
+        )
+    assert isinstance(lattice, Lattice)
+    return lattice
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def new_run(
+    problem: Any,
+    method: str,
+    seed: int = 0,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    progress: Listener | None = None,
+) -> Run:
+    """A run with its clock started."""
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {progress!r}.")
+    budget = Budget(time_limit, progress)
+    seed = checks.whole_number("seed", seed, 0, 2**63 - 1)
+    threads = available_cores() if threads is None else threads
+    threads = checks.whole_number("threads", threads, 1, limits.THREADS)
+    return Run(as_problem(problem), method, seed, threads, budget)

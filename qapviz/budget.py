@@ -1,0 +1,113 @@
+"""The one deadline of a run, with Ctrl-C and progress."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+
+from qapviz import checks
+
+
+class Status(StrEnum):
+    """Why a run stopped. Only OPTIMAL is a proof."""
+
+    OPTIMAL = "optimal"
+    CONVERGED = "converged"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run has come. `objective` and `bound` are in the data's units."""
+
+    stage: str
+    done: float = 0
+    total: float | None = None
+    objective: float | None = None
+    bound: float | None = None
+
+
+Listener = Callable[[Progress], None]
+
+
+class Budget:
+    """Long work asks `stopped()` often, and returns the best it has when told to."""
+
+    def __init__(self, time_limit: float | None = None, listener: Listener | None = None) -> None:
+        unlimited = time_limit is None or time_limit == math.inf
+        self.time_limit = None if unlimited else checks.positive_number("time_limit", time_limit)
+        self._listener = listener
+        self._started = time.perf_counter()
+        self._interrupted = False
+        self._parent: Budget | None = None
+        self.cut_short: Status | None = None  # set once any work has been told to stop
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; infinite without a limit."""
+        return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed, 0.0)
+
+    def stopped(self) -> Status | None:
+        """Why work must stop now, or None to go on."""
+        if self._parent is not None and self._parent.stopped():
+            self.cut_short = self._parent.cut_short
+        elif self._interrupted:
+            self.cut_short = Status.INTERRUPTED
+        elif self.remaining == 0:
+            self.cut_short = Status.TIME_LIMIT
+        return self.cut_short
+
+    def share(self, fraction: float, *, quiet: bool = False) -> Budget:
+        """A budget for one stage: this fraction of the time left, and the same Ctrl-C."""
+        part = Budget(listener=None if quiet else self._listener)
+        part._parent = self
+        if self.time_limit is not None:
+            part.time_limit = fraction * self.remaining
+        return part
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+
+    def report(self, progress: Progress) -> None:
+        if self._listener is not None:
+            self._listener(progress)
+
+    def watch(self, stage: str, total: float | None = None) -> Callable[[float], bool]:
+        """A callback for compiled loops: it takes the work done, and says whether to stop."""
+
+        def should_stop(done: float) -> bool:
+            self.report(Progress(stage, done, total))
+            return self.stopped() is not None
+
+        return should_stop
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Within this, Ctrl-C stops the work in good order; a second one raises as usual."""
+        previous = signal.getsignal(signal.SIGINT)
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or not callable(previous):
+            yield
+            return
+
+        def on_interrupt(*_: object) -> None:
+            if self._interrupted:
+                raise KeyboardInterrupt
+            self.interrupt()
+
+        signal.signal(signal.SIGINT, on_interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

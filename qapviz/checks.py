@@ -1,0 +1,30 @@
+"""Checks of single arguments. Each returns the value in its plain form, or raises InputError."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+from qapviz.errors import InputError, unknown
+
+
+def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def positive_number(name: str, value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+        return float(value)
+    raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
+
+
+def choice(name: str, value: object, known: Iterable[str]) -> str:
+    """One of the known names, given in any letter case."""
+    by_lower_case = {option.lower(): option for option in known}
+    if isinstance(value, str) and value.lower() in by_lower_case:
+        return by_lower_case[value.lower()]
+    raise unknown(name, value, by_lower_case.values())

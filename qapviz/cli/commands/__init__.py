@@ -1,0 +1,1 @@
+"""One file a command, holding a function of the same name."""

@@ -1,0 +1,61 @@
+"""Outputs: checked before the work, written whole or not at all, with text kept as text."""
+
+import csv
+import os
+import secrets
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from qapviz.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_output(
+    path: PathLike, suffixes: Collection[str], inputs: Iterable[PathLike] = ()
+) -> Path:
+    """Refuse a path of the wrong type, that cannot be written, or that is one of the inputs."""
+    path = Path(path)
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: cannot write this type of file. Use {', '.join(suffixes)}.")
+    if any(os.path.exists(path) and os.path.exists(one) and path.samefile(one) for one in inputs):
+        raise InputError(f"{path} is an input, and would be replaced. Choose another name.")
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. Name a file.")
+    with _temporary_beside(path):
+        return path
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary file to write to, which takes the place of `path` once it is whole."""
+    with _temporary_beside(Path(path)) as temporary:
+        yield temporary
+        temporary.replace(os.path.realpath(path))
+
+
+def write_csv(path: PathLike, rows: Iterable[Iterable[object]]) -> None:
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(map(inert, row) for row in rows)
+
+
+def inert(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    runs = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if runs else value
+
+
+@contextmanager
+def _temporary_beside(path: Path) -> Iterator[Path]:
+    folder = Path(os.path.realpath(path)).parent
+    temporary = folder / f".qapviz-{secrets.token_hex(6)}{path.suffix}"
+    try:
+        temporary.touch(exist_ok=False)
+        try:
+            yield temporary
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        cure = "Choose another path." if folder.is_dir() else f"Create the folder {path.parent}."
+        raise InputError(f"{path} cannot be written: {error.strerror}. {cure}") from None

@@ -1,0 +1,1 @@
+"""Problem -> Result. `table` lists the methods."""

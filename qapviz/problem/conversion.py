@@ -1,0 +1,148 @@
+"""Array-likes, DataFrames and labels, turned into plain arrays and strings."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import squareform
+
+from qapviz import limits
+from qapviz.arrays import Floats
+from qapviz.errors import InputError, counted, some
+
+Labels = tuple[str, ...]
+
+
+def is_frame(data: object) -> bool:
+    """Whether this is a pandas DataFrame, without importing pandas."""
+    return all(hasattr(data, name) for name in ("iloc", "columns", "index"))
+
+
+def as_labels(labels: Iterable[object] | None, count: int) -> Labels:
+    """`count` strings; objects without labels are numbered from 1."""
+    if labels is None:
+        return tuple(map(str, range(1, count + 1)))
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputError(f"labels must be a list with a name for each object, not {labels!r}.")
+    names = tuple(map(str, labels))
+    if len(names) != count:
+        raise InputError(
+            f"Got {counted(len(names), 'label')} for {counted(count, 'object')}. Give one for each."
+        )
+    return names
+
+
+def check_distinct(labels: Sequence[str], where: str = "rows") -> None:
+    for label, uses in Counter(labels).items():
+        if uses > 1:
+            places = [str(i + 1) for i, other in enumerate(labels) if other == label]
+            raise InputError(
+                f"The label {label!r} is used {uses} times ({where} {some(places)}). "
+                "Give each object a label of its own."
+            )
+
+
+def as_floats(data: Any, what: str) -> Floats:
+    """A float64 array, with NaN for masked and empty entries. It may be the caller's own."""
+    if sparse.issparse(data):
+        raise InputError(
+            f"The {what} are a sparse matrix, whose absent entries could be zeros or missing. "
+            "Pass data.toarray() for zeros, put NaN for missing pairs, or use Problem.from_graph."
+        )
+    try:
+        array = data.to_numpy() if is_frame(data) else np.asanyarray(data)
+    except ValueError:
+        raise _ragged(data, what) from None
+    if array.ndim == 0:
+        raise InputError(
+            f"The {what} must be an array, not {type(data).__name__}. To read a file, use qv.read."
+        )
+    if array.dtype.kind in "cmMV":
+        raise InputError(f"The {what} must be real numbers, not {array.dtype}.")
+    if array.dtype.kind in "OUS":
+        return _parsed(array, data, what)
+    return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+
+
+def as_square(data: Any, what: str) -> tuple[Floats, Labels | None]:
+    """A square matrix from a square, condensed or DataFrame one, and the DataFrame's labels."""
+    _check_size(getattr(data, "shape", ()))
+    array = as_floats(data, what)
+    _check_size(array.shape)
+    if array.size == 0:
+        raise InputError(f"The {what} are empty: there are no objects to map.")
+    if array.ndim == 1:
+        count = _objects_of_condensed(array.size)
+        if math.comb(count, 2) != array.size:
+            raise InputError(
+                f"{array.size:,} {what} do not fill a triangle: {count} objects have "
+                f"{math.comb(count, 2):,} pairs and {count + 1} have {math.comb(count + 1, 2):,}."
+            )
+        return squareform(array, checks=False), None
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise InputError(
+            f"The {what} must be a square matrix or a condensed vector, not of shape "
+            f"{array.shape}. For a table of measurements, use Problem.from_points."
+        )
+    return _matched(array, data) if is_frame(data) else (array, None)
+
+
+def _objects_of_condensed(size: int) -> int:
+    return (1 + math.isqrt(1 + 8 * size)) // 2
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    if len(shape) == 1:
+        limits.check_matrix_size(_objects_of_condensed(shape[0]))
+    elif len(shape) == 2 and shape[0] == shape[1]:
+        limits.check_matrix_size(shape[0])
+
+
+def _matched(array: Floats, frame: Any) -> tuple[Floats, Labels]:
+    """Columns in the order of the rows, matched by label."""
+    rows, columns = tuple(map(str, frame.index)), tuple(map(str, frame.columns))
+    check_distinct(rows)
+    check_distinct(columns, "columns")
+    if set(rows) == set(columns):
+        place = {label: j for j, label in enumerate(columns)}
+        return (array if rows == columns else array[:, [place[label] for label in rows]]), rows
+    numbering = tuple(map(str, range(len(rows))))
+    if numbering in (rows, columns):
+        return array, columns if rows == numbering else rows
+    raise InputError(
+        f"Rows and columns have different labels: {some(sorted(set(rows) - set(columns)))} only "
+        f"among the rows, {some(sorted(set(columns) - set(rows)))} only among the columns. "
+        "Spell them alike or, for a table of measurements, use Problem.from_points."
+    )
+
+
+def _ragged(rows: Any, what: str) -> InputError:
+    lengths = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
+    usual = Counter(lengths).most_common(1)[0][0]
+    for number, length in enumerate(lengths, 1):
+        if length != usual:
+            return InputError(
+                f"Row {number} of the {what} has {counted(length, 'value')}, where others have "
+                f"{usual}. Fill the row, with NaN for what is missing."
+            )
+    return InputError(f"The {what} must be rows of single numbers.")
+
+
+def _parsed(array: Any, data: Any, what: str) -> Floats:
+    numbers = np.empty(array.shape)
+    for place, value in np.ndenumerate(array):
+        try:
+            empty = value is None or str(value).strip() in ("", "<NA>")
+            numbers[place] = np.nan if empty else float(value)
+        except (TypeError, ValueError, OverflowError):
+            names = [str(i + 1) for i in place]
+            if is_frame(data):
+                names = [str(data.index[place[0]]), str(data.columns[place[1]])]
+            raise InputError(
+                f"Row {', column '.join(names)} of the {what} is {str(value)!r}, not a number. "
+                "Correct it, or put NaN for a missing value."
+            ) from None
+    return numbers

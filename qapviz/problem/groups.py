@@ -1,0 +1,63 @@
+"""Columns of facts about the objects, kept for colouring."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from qapviz.errors import InputError, counted, some
+from qapviz.problem.conversion import Labels, is_frame
+
+Value = str | float | None
+Groups = dict[str, tuple[Value, ...]]
+
+
+def as_groups(groups: Any, labels: Labels) -> Groups:
+    """Named columns in the order of the labels.
+
+    A column is a list in that order, or a mapping or Series by label. `groups` is one column, or
+    a mapping or DataFrame of them.
+    """
+    if groups is None:
+        return {}
+    if not is_frame(groups) and not _is_mapping_of_columns(groups):
+        groups = {getattr(groups, "name", None) or "group": groups}
+    return {str(name): _column(str(name), column, labels) for name, column in groups.items()}
+
+
+def _is_column(value: object) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes)
+
+
+def _is_mapping_of_columns(groups: object) -> bool:
+    return isinstance(groups, Mapping) and all(map(_is_column, groups.values()))
+
+
+def _column(name: str, column: Any, labels: Labels) -> tuple[Value, ...]:
+    if not _is_column(column):
+        raise InputError(f"groups must give a value for each object, not {column!r}.")
+    if hasattr(column, "items"):
+        keys = tuple(str(key) for key, _ in column.items())
+        values = [value for _, value in column.items()]
+        unlabelled = not isinstance(column, Mapping) and keys == tuple(map(str, range(len(labels))))
+        if keys != labels and not (unlabelled and set(keys) != set(labels)):
+            by_label = dict(zip(keys, values, strict=True))
+            if by_label.keys().isdisjoint(labels):
+                raise InputError(
+                    f"The group column {name!r} names none of the objects: it has {some(keys, 3)}, "
+                    f"they are {some(labels, 3)}. Use the same labels."
+                )
+            values = [by_label.get(label) for label in labels]
+        column = values
+    if len(column) != len(labels):
+        raise InputError(
+            f"The group column {name!r} has {counted(len(column), 'value')} for "
+            f"{counted(len(labels), 'object')}. Give one for each, or a mapping by label."
+        )
+    return tuple(map(_plain, column))
+
+
+def _plain(value: object) -> Value:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value) if math.isfinite(value) else None
+    return None if value is None or str(value) in ("<NA>", "NaT") else str(value)

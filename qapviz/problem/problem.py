@@ -1,0 +1,278 @@
+"""The Problem: objects, their dissimilarities, and how much each pair counts."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qapviz import checks, limits
+from qapviz.arrays import Floats, Index, Ints, bands, read_only, submatrix
+from qapviz.errors import InputError, counted
+from qapviz.problem import validation
+from qapviz.problem.conversion import (
+    Labels,
+    as_floats,
+    as_labels,
+    as_square,
+    check_distinct,
+    is_frame,
+)
+from qapviz.problem.groups import Groups, as_groups
+from qapviz.problem.sources import GraphSource, MatrixSource, Metric, PointSource, Source
+
+CRITERIA = ("raw", "sammon")
+ALL = slice(None)
+
+
+def criterion_weights(
+    dissimilarities: Floats, weights: Floats | None, criterion: str
+) -> tuple[Floats, Floats | None]:
+    """D with 0 for what is missing, and each pair's weight in the objective (None if all are 1)."""
+    missing = np.isnan(dissimilarities)
+    if missing.any():
+        dissimilarities = np.where(missing, 0.0, dissimilarities)
+        weights = np.where(missing, 0.0, 1.0 if weights is None else weights)
+    if criterion == "sammon":
+        weights = np.divide(
+            1.0 if weights is None else weights,
+            dissimilarities,
+            out=np.zeros(dissimilarities.shape),
+            where=dissimilarities > 1e-200,  # below that, the quotient could overflow
+        )
+    return dissimilarities, weights
+
+
+class Problem:
+    """Objects to map, from a square matrix, a condensed vector or a DataFrame. NaN is missing.
+
+    `criterion` is "raw" or "sammon". `width` is the default width of a lattice, `symmetrize`
+    averages the two directions of each pair, and `groups` holds columns to colour the map by.
+    """
+
+    labels: Labels
+    weights: Floats | None = None
+    criterion: str = "raw"
+    width: float | None = None
+    groups: Groups
+    name: str = ""
+    description: str
+    _source: Source
+
+    def __init__(
+        self,
+        dissimilarities: Any,
+        labels: Iterable[object] | None = None,
+        weights: Any = None,
+        criterion: str = "raw",
+        *,
+        width: float | None = None,
+        symmetrize: bool = False,
+        groups: Any = None,
+    ) -> None:
+        matrix, own_labels = as_square(dissimilarities, "dissimilarities")
+        self.labels = as_labels(own_labels if labels is None else labels, len(matrix))
+        check_distinct(self.labels)
+        self._source = MatrixSource(
+            validation.clean_dissimilarities(matrix, self.labels, symmetrize)
+        )
+        if self.missing_pairs and weights is None:
+            validation.check_connected(self.dissimilarities, None, self.labels)
+        missing = f", {counted(self.missing_pairs, 'missing pair')}" if self.missing_pairs else ""
+        self._start(f"distances{missing}", weights, criterion, width, groups)
+
+    @classmethod
+    def from_points(
+        cls,
+        points: Any,
+        metric: Metric = "euclidean",
+        *,
+        labels: Iterable[object] | None = None,
+        weights: Any = None,
+        criterion: str = "raw",
+        standardize: bool = False,
+        width: float | None = None,
+        groups: Any = None,
+    ) -> Problem:
+        """A row an object, under any SciPy metric. `standardize` gives each column variance 1."""
+        problem = cls.__new__(cls)
+        limits.check_point_count((getattr(points, "shape", None) or (0,))[0])
+        table = as_floats(points, "points")
+        table = table[:, None] if table.ndim == 1 else table
+        if table.ndim != 2 or table.size == 0:
+            raise InputError(
+                f"The points must be a table with a row for each object, not of shape {table.shape}."
+            )
+        limits.check_point_count(len(table))
+        named = is_frame(points)
+        problem.labels = as_labels(points.index if labels is None and named else labels, len(table))
+        if not np.isfinite(table).all():
+            row, column = np.argwhere(~np.isfinite(table))[0]
+            raise InputError(
+                f"Row {problem.labels[row]}, column {points.columns[column] if named else column + 1}"
+                f" is {'missing' if np.isnan(table[row, column]) else 'infinite'}. "
+                "Fill it in, or remove the row or the column."
+            )
+        table = _standardized(table) if standardize else np.array(table, order="C")
+        problem._source = PointSource(table, metric, problem.labels)
+        what = f"points in {counted(table.shape[1], 'dimension')}"
+        how = f"{'standardised, ' if standardize else ''}{getattr(metric, '__name__', metric)}"
+        problem._start(f"{what}, {how}", weights, criterion, width, groups)
+        return problem
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: Any,
+        weight: str | None = "weight",
+        *,
+        weights: Any = None,
+        criterion: str = "raw",
+        width: float | None = None,
+        groups: Any = None,
+    ) -> Problem:
+        """Shortest paths in a NetworkX graph, in either direction along its edges.
+
+        An edge's length is its attribute `weight`, or 1 where it has none or `weight` is None.
+        """
+        if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
+            raise InputError(f"from_graph needs a NetworkX graph, not {type(graph).__name__}.")
+        if not len(graph):
+            raise InputError("The graph has no nodes: there are no objects to map.")
+        limits.check_point_count(len(graph))
+        problem = cls.__new__(cls)
+        problem.labels = as_labels(graph.nodes, len(graph))
+        check_distinct(problem.labels, "nodes")
+        number = {node: i for i, node in enumerate(graph.nodes)}
+        links = [
+            (number[u], number[v], data.get(weight, 1)) for u, v, data in graph.edges(data=True)
+        ]
+        edges = np.array([link[:2] for link in links], dtype=np.int64).reshape(-1, 2)
+        lengths = as_floats([link[2] for link in links], "edge lengths")
+        problem._source = source = GraphSource(edges, lengths, problem.labels)
+        paths = "counted in steps" if (lengths == 1).all() else f"with {weight!r} as length"
+        what = f"graph of {counted(len(source.edges), 'edge')}, shortest paths {paths}"
+        problem._start(what, weights, criterion, width, groups)
+        return problem
+
+    def replace(
+        self,
+        *,
+        weights: Any = None,
+        criterion: str | None = None,
+        width: float | None = None,
+        groups: Any = None,
+        name: str | None = None,
+        description: str | None = None,
+    ) -> Problem:
+        """The same objects, with whichever of these are given. `groups` are added."""
+        problem = copy.copy(self)
+        problem._set(weights, self.criterion if criterion is None else criterion, width, groups)
+        problem.name = self.name if name is None else name
+        problem.description = self.description if description is None else description
+        return problem
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __repr__(self) -> str:
+        return f"<Problem{' ' * bool(self.name)}{self.name}: {self.description}>"
+
+    @property
+    def dissimilarities(self) -> Floats:
+        """The read-only m x m matrix, NaN where missing. Points and graphs form it on first use."""
+        return (
+            read_only(self._source.matrix)
+            if isinstance(self._source, MatrixSource)
+            else self._formed
+        )
+
+    @property
+    def edges(self) -> Ints | None:
+        """For a graph, its edges as pairs of object numbers."""
+        return self._source.edges if isinstance(self._source, GraphSource) else None
+
+    @cached_property
+    def missing_pairs(self) -> int:
+        if not isinstance(self._source, MatrixSource):
+            return 0
+        matrix = self._source.matrix
+        return sum(np.count_nonzero(np.isnan(matrix[band])) for band in self._bands()) // 2
+
+    # What follows serves the package's own layers and is not part of the public interface.
+
+    @property
+    def _has_matrix(self) -> bool:
+        return isinstance(self._source, MatrixSource) or "_formed" in vars(self)
+
+    @property
+    def _weighted(self) -> bool:
+        return self.weights is not None or self.criterion != "raw" or self.missing_pairs > 0
+
+    def _block(self, rows: Index = ALL, columns: Index = ALL) -> tuple[Floats, Floats | None]:
+        """D and w between two groups of objects, as `criterion_weights` gives them.
+
+        An object's weight against itself is arbitrary.
+        """
+        whole = isinstance(rows, slice) and isinstance(columns, slice) and rows == columns == ALL
+        source = MatrixSource(self.dissimilarities) if whole or self._has_matrix else self._source
+        block = source.block(rows, columns)
+        if not self._weighted:
+            return block, None
+        weights = None if self.weights is None else submatrix(self.weights, rows, columns)
+        block, weights = criterion_weights(block, weights, self.criterion)
+        return block, np.ones(block.shape) if weights is None else weights
+
+    @cached_property
+    def _largest(self) -> float:
+        """The largest dissimilarity; past the matrix limit, the largest that a few sweeps find."""
+        if len(self) <= limits.MATRIX_OBJECTS:
+            source = MatrixSource(self.dissimilarities) if self._has_matrix else self._source
+            blocks = (source.block(band, slice(band.start, None)) for band in self._bands())
+            return max(float(np.fmax.reduce(block, axis=None)) for block in blocks)
+        origin, largest = 0, 0.0
+        for _ in range(8):
+            row = self._source.block(slice(origin, origin + 1), ALL)[0]
+            origin, largest = int(row.argmax()), max(largest, float(row.max()))
+        return largest
+
+    @cached_property
+    def _formed(self) -> Floats:
+        limits.check_matrix_size(len(self))
+        matrix = np.empty((len(self), len(self)))
+        for band in self._bands():
+            onward = slice(band.start, None)
+            block = self._source.block(band, onward)
+            corner = np.triu(block[:, : len(block)], 1)
+            matrix[band, onward], matrix[onward, band] = block, block.T
+            matrix[band, band] = corner + corner.T
+        return read_only(matrix)
+
+    def _bands(self) -> Iterable[slice]:
+        return bands(len(self), len(self))
+
+    def _start(
+        self, what: str, weights: Any, criterion: str, width: float | None, groups: Any
+    ) -> None:
+        self.description = f"{counted(len(self), 'object')}, {what}"
+        self.groups = {}
+        self._set(weights, criterion, width, groups)
+
+    def _set(self, weights: Any, criterion: str, width: float | None, groups: Any) -> None:
+        self.criterion = checks.choice("criterion", criterion, CRITERIA)
+        self.groups = self.groups | as_groups(groups, self.labels)
+        if width is not None:
+            self.width = checks.positive_number("width", width)
+        if weights is not None:
+            self.weights = validation.clean_weights(weights, self.labels)
+            gaps = self.dissimilarities if self.missing_pairs else None
+            validation.check_connected(gaps, self.weights, self.labels)
+
+
+def _standardized(table: Floats) -> Floats:
+    centred = table - table.mean(axis=0)
+    spread = centred.std(axis=0, ddof=min(1, len(table) - 1))
+    return np.ascontiguousarray(centred / np.where(np.ptp(table, axis=0) > 0, spread, np.inf))

@@ -1,0 +1,1 @@
+"""Subproblem or Pyomo model -> assignment, bound and status."""

@@ -1,0 +1,26 @@
+"""What every solver is given, and what it returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from qapviz.arrays import Ints
+from qapviz.budget import Budget, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    budget: Budget = field(default_factory=Budget)
+    threads: int = 1
+    start: Ints | None = None  # a feasible assignment to begin from, in any orientation
+    node_limit: int | None = None
+    log: bool = False  # show the solver's own output on standard error
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The status is OPTIMAL, INTERRUPTED, or TIME_LIMIT for a limit on time or on nodes."""
+
+    assignment: Ints | None  # a cell number for each free object; None if none was found
+    bound: float  # on the Subproblem's cost, in the data's units
+    status: Status
+    details: dict[str, Any] = field(default_factory=dict)  # model, solver, nodes, variables, rows
