@@ -1,0 +1,92 @@
+"""What all pictures share: the figure, its colours and frame, and how it is written."""
+
+import textwrap
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from qapviz.io.writing import PathLike, check_output, replacing
+from qapviz.plot.fonts import literal, quiet_glyphs, shown
+
+SUFFIXES = (".png", ".svg", ".pdf")
+DPI = 200
+# Okabe and Ito's colours for colour-blind readers, then five of Paul Tol's.
+PALETTE = (
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442",
+    "#332288", "#882255", "#999933", "#225555", "#663333",
+)  # fmt: skip
+GREY = "#70757d"
+FAINT = "#70757d30"  # translucent, so that it suits any background
+CAPTION_SIZE = 8.5
+
+# Text stays text, to be searched and edited, and the same picture gives the same bytes.
+_FILE_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "qapviz", "pdf.fonttype": 42}
+_UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+def new_figure(width: float = 6.4, height: float = 4.4, *, pyplot: bool = False) -> Figure:
+    """An empty figure, sized in inches. Only with `pyplot` do plt.show() and notebooks see it."""
+    if pyplot:
+        import matplotlib.pyplot as plt
+
+        return plt.figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a figure as PNG, SVG or PDF, whole or not at all."""
+    suffix = check_output(path, SUFFIXES).suffix.lower()
+    with replacing(path) as temporary:
+        write_figure(figure, temporary, suffix)
+
+
+def write_figure(figure: Figure, file: Any, suffix: str, dpi: float = DPI) -> None:
+    with mpl.rc_context(_FILE_SETTINGS), quiet_glyphs():
+        figure.savefig(file, format=suffix[1:], dpi=dpi, metadata=_UNDATED.get(suffix))
+
+
+def tidy_axes(ax: Axes, x: str = "", y: str = "") -> None:
+    """A quiet frame, with these names on its axes."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[:].set(color=GREY, linewidth=0.6)
+    ax.tick_params(which="both", colors=GREY, labelsize=8, width=0.6)
+    ax.set_xlabel(x, fontsize=9)
+    ax.set_ylabel(y, fontsize=9)
+    ax.set_axisbelow(True)
+
+
+def add_title(ax: Axes, title: str) -> None:
+    ax.set_title(shown(title, 80), loc="left", fontsize=11, fontweight="bold", **literal([title]))
+
+
+def add_caption(ax: Axes, lines: list[str]) -> None:
+    """Small print under the axes, wrapped to their width."""
+    ax.annotate(
+        wrapped(lines, size_in_points(ax)[0]),
+        (0, 0),
+        (0, -3),
+        xycoords=(ax.transAxes, ax.xaxis.label),
+        textcoords="offset points",
+        va="top",
+        fontsize=CAPTION_SIZE,
+        linespacing=1.4,
+        alpha=0.75,
+        annotation_clip=False,
+        **literal(lines),
+    )
+
+
+def wrapped(lines: list[str], points: float) -> str:
+    letters = max(20, int(points / (0.54 * CAPTION_SIZE)))
+    return "\n".join(textwrap.fill(shown(line, 400), letters) for line in lines)
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    ax.apply_aspect()
+    scale = 72 / ax.figure.dpi
+    return ax.bbox.width * scale, ax.bbox.height * scale
