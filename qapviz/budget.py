@@ -83,11 +83,13 @@ class Budget:
         if self._listener is not None:
             self._listener(progress)
 
-    def watch(self, stage: str, total: float | None = None) -> Callable[[float], bool]:
+    def watch(
+        self, stage: str, total: float | None = None, before: float = 0
+    ) -> Callable[[float], bool]:
         """A callback for compiled loops: it takes the work done, and says whether to stop."""
 
         def should_stop(done: float) -> bool:
-            self.report(Progress(stage, done, total))
+            self.report(Progress(stage, before + done, total))
             return self.stopped() is not None
 
         return should_stop

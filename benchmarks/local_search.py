@@ -1,0 +1,57 @@
+"""DACN against the textbook loop on one thread, on two threads, and its peak memory."""
+
+import ctypes
+from functools import partial
+
+import harness
+import numpy as np
+
+import qapviz as qv
+
+
+def against_baseline(m: int, side: int, starts: int, repeats: int) -> dict[str, object]:
+    baseline = harness.compiled("plain_dacn").plain_dacn
+    baseline.restype = ctypes.c_double
+    matrix = np.ctypeslib.ndpointer(np.float64, flags="C")
+    baseline.argtypes = [matrix, ctypes.c_int, ctypes.c_int, ctypes.c_double, ctypes.c_int]
+    problem = qv.instances.generate(m, r=3, seed=0)
+    given = (problem.dissimilarities, m, side.bit_length() - 1, problem.width, starts)
+    plain_seconds, plain = harness.best_time(partial(baseline, *given), 1 if m > 500 else 3)
+    ours = partial(qv.solve, problem, "dacn", lattice=side, starts=starts)
+    one, result = harness.best_time(partial(ours, threads=1), repeats)
+    two, _ = harness.best_time(partial(ours, threads=2), repeats)
+    return {
+        "m": m,
+        "side": side,
+        "starts": starts,
+        "baseline, s": plain_seconds,
+        "DACN, s": one,
+        "times as fast": plain_seconds / one,
+        "objective / baseline's": f"{result.objective / plain:.5f}",
+        "two threads / one": one / two,
+    }
+
+
+def memory(m: int, criterion: str) -> dict[str, object]:
+    peak = harness.peak_memory(
+        "import numpy, qapviz as qv; from scipy.spatial.distance import cdist\n"
+        f"points = numpy.random.default_rng(0).random(({m}, 3)); D = cdist(points, points)\n"
+        f"qv.solve(qv.Problem(D, criterion={criterion!r}), 'dacn', lattice=32, starts=2)"
+    )
+    return {
+        "m": m,
+        "criterion": criterion,
+        "peak / matrix, caller's copy included": peak / 8 / m**2,
+    }
+
+
+def main() -> None:
+    quick = harness.arguments(__doc__).parse_args().quick
+    print(harness.machine(), end="\n\n")
+    cases = [(150, 16, 100, 30), (300 if quick else 2500, 32, 10, 4)]
+    harness.print_table([against_baseline(*case) for case in cases])
+    harness.print_table([memory(2000 if quick else 10_000, name) for name in ("raw", "sammon")])
+
+
+if __name__ == "__main__":
+    main()

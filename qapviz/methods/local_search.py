@@ -1,0 +1,181 @@
+"""LS, DAC, DACQ and DACN: many random starts of the compiled search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qapviz import _core, checks, limits
+from qapviz.arrays import Floats, Ints
+from qapviz.budget import Budget
+from qapviz.errors import InputError
+from qapviz.lattice import Lattice, levels
+from qapviz.methods.pairs import ScaledPairs, scaled_pairs
+from qapviz.methods.run import Run
+from qapviz.methods.spreading import spread
+from qapviz.problem import Problem
+from qapviz.result import Result, Step
+from qapviz.scoring import score
+
+STARTS = 100
+BATCH_CELLS = 1 << 22  # the maps of one batch of starts hold at most this many cells
+MOST_CELLS = 1 << 20  # for a search that tries every cell
+SAME = 1e-9  # objectives this close, relatively, count as one
+
+
+@dataclass(frozen=True)
+class Variant:
+    reach: _core.Reach
+    divides: bool = True  # whether it goes down the levels
+
+    def levels(self, lattice: Lattice) -> list[Lattice]:
+        return levels(lattice) if self.divides else [lattice]
+
+    def compiled(self, pairs: ScaledPairs, lattice: Lattice) -> _core.Search:
+        if self.reach == _core.Reach.ALL and lattice.size > MOST_CELLS:
+            raise InputError(
+                f"The {lattice} lattice has {lattice.size:,} cells, and this method, which tries "
+                f"them all, takes at most {MOST_CELLS:,}. Use 'dacn' or a smaller lattice."
+            )
+        grids = [
+            ((1, 1, *level.shape)[-3:], level.pitch / pairs.length)
+            for level in self.levels(lattice)
+        ]
+        return _core.Search(pairs.exact, pairs.guide, grids, self.reach)
+
+
+LS = Variant(_core.Reach.ALL, divides=False)
+DAC = Variant(_core.Reach.ALL)
+DACQ = Variant(_core.Reach.SIBLINGS)
+DACN = Variant(_core.Reach.NEIGHBOURS)
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """What some starts found. Objectives are in the data's units, good to single precision."""
+
+    members: Ints  # the best few maps, best first: a cell number an object
+    objectives: Floats  # of every start that ran, in rising order
+    history: tuple[Step, ...]  # the best start, level by level
+
+    @property
+    def best(self) -> Ints:
+        return np.array(self.members[0])
+
+    def joined(self, later: Population, keep: int) -> Population:
+        """Ties go to the earlier start, so the outcome does not depend on the batches."""
+        kept = [part.objectives[: len(part.members)] for part in (self, later)]
+        order = np.argsort(np.concatenate(kept), kind="stable")[:keep]
+        return Population(
+            np.concatenate([self.members, later.members])[order],
+            np.sort(np.concatenate([self.objectives, later.objectives])),
+            self.history if order[0] == 0 else later.history,
+        )
+
+
+def frequency(objectives: Floats) -> int:
+    """How many reached the best."""
+    return int(np.count_nonzero(objectives <= objectives.min() * (1 + SAME)))
+
+
+def search(
+    run: Run,
+    lattice: Lattice,
+    *,
+    starts: int = STARTS,
+    variant: Variant = DACN,
+    keep: int = 1,
+    executor: Executor | None = None,
+    pairs: ScaledPairs | None = None,
+) -> Population:
+    """Each start has its own random stream, so threads and executors change nothing."""
+    starts = checks.whole_number("starts", starts, 1, limits.STARTS)
+    if executor is None:
+        found = _run_starts(run, lattice, variant, keep, range(starts), pairs)
+    else:
+        task = partial(_run_elsewhere, run.problem, run.seed, lattice, variant, keep)
+        parts = spread(executor, task, starts, run.budget)
+        found = parts[0] if parts else _run_starts(run, lattice, variant, keep, range(1), pairs)
+        for part in parts[1:]:
+            found = found.joined(part, keep)
+    return replace(found, history=tuple(_scored(run, found)))
+
+
+def _run_elsewhere(
+    problem: Problem,
+    seed: int,
+    lattice: Lattice,
+    variant: Variant,
+    keep: int,
+    starts: range,
+    time_limit: float | None,
+) -> Population:
+    return _run_starts(
+        Run(problem, "", seed, 1, Budget(time_limit)), lattice, variant, keep, starts
+    )
+
+
+def _run_starts(
+    run: Run,
+    lattice: Lattice,
+    variant: Variant,
+    keep: int,
+    starts: range,
+    pairs: ScaledPairs | None = None,
+) -> Population:
+    pairs = pairs or scaled_pairs(run.problem)
+    compiled, stages = variant.compiled(pairs, lattice), variant.levels(lattice)
+    size = max(BATCH_CELLS // (len(pairs) * len(stages)), run.threads)
+    found = None
+    for done in range(0, len(starts), size):
+        began = run.budget.elapsed
+        watch = run.budget.watch("starts", len(starts), done)
+        count = min(size, len(starts) - done)
+        maps, objectives, seconds = compiled.starts(
+            run.seed, starts[done], count, run.threads, watch
+        )
+        order = np.argsort(objectives, kind="stable")[: np.isfinite(objectives).sum()]
+        history = tuple(
+            Step(f"level {level}", began + float(at), math.nan, stage, stage.cells(numbers))
+            for level, (stage, numbers, at) in enumerate(
+                zip(stages, maps[order[0]], seconds[order[0]], strict=True),
+                len(levels(lattice)) - len(stages) + 1,
+            )
+        )
+        batch = Population(maps[order[:keep], -1], objectives[order] * pairs.cost, history)
+        found = batch if found is None else found.joined(batch, keep)
+        if done + count < len(starts) and run.budget.stopped():
+            break
+    assert found is not None
+    return found
+
+
+def _scored(run: Run, found: Population) -> Iterator[Step]:
+    for step in found.history:
+        assert step.lattice is not None and step.cells is not None
+        centres = (step.cells + 0.5) * step.lattice.pitch
+        yield replace(step, objective=score(run.problem, centres).objective)
+
+
+def _method(variant: Variant) -> Callable[..., Result]:
+    def method(
+        run: Run, *, lattice: Lattice, starts: int = STARTS, executor: Executor | None = None
+    ) -> Result:
+        found = search(run, lattice, starts=starts, variant=variant, executor=executor)
+        return run.on_lattice(
+            lattice,
+            found.best,
+            frequency=frequency(found.objectives),
+            details={"starts": len(found.objectives)},
+            history=found.history,
+        )
+
+    return method
+
+
+ls, dac, dacq, dacn = map(_method, (LS, DAC, DACQ, DACN))
