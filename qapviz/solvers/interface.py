@@ -18,9 +18,15 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The status is OPTIMAL, INTERRUPTED, or TIME_LIMIT for a limit on time or on nodes."""
+    """The status is OPTIMAL, INTERRUPTED, or TIME_LIMIT for a limit on time or on nodes.
+
+    It is CONVERGED where a solver claims an optimum that its own bound does not bear out.
+    """
 
     assignment: Ints | None  # a cell number for each free object; None if none was found
     bound: float  # on the Subproblem's cost, in the data's units
     status: Status
     details: dict[str, Any] = field(default_factory=dict)  # model, solver, nodes, variables, rows
+    objective: float | None = None  # the model's own, where one was built
+    build_seconds: float = 0.0  # to build the model and put it in the solver's form
+    solve_seconds: float = 0.0

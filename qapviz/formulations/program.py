@@ -1,0 +1,76 @@
+"""A model as arrays, which is the form that solvers are handed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from qapviz.arrays import Bools, Floats, Ints
+
+ROUNDING = 1e-5  # a value this near a whole number is that number; solvers keep well within it
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise constant + cost @ v, with row_lower <= matrix @ v <= row_upper and v in its bounds.
+
+    The first columns are the x of `choices`. The last are no variables but the `products` of two
+    other columns each, so that a quadratic model is linear in v too.
+    """
+
+    cost: Floats
+    constant: float
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    choices: Ints  # a row (object, cell) for each x
+    products: Ints  # a row of two column numbers for each product
+    start: Floats | None = None  # values to begin from; NaN where the solver must work them out
+    added: dict[str, int] = field(default_factory=dict)  # the columns of a user's own variables
+
+    @property
+    def variables(self) -> int:
+        return len(self.cost) - len(self.products)
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def binary(self) -> Bools:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    def row(self, number: int) -> tuple[Ints, Floats]:
+        """Its columns and their coefficients."""
+        entries = slice(*self.matrix.indptr[number : number + 2])
+        return self.matrix.indices[entries], self.matrix.data[entries]
+
+    def with_products(self, values: Floats) -> Floats:
+        """All columns, from the values of the variables."""
+        return np.concatenate([values[: self.variables], values[self.products].prod(axis=1)])
+
+    def allows(self, values: Floats) -> bool:
+        activity, slack = self.matrix @ values, 1e-9 * (abs(self.matrix) @ abs(values))
+        rows = (self.row_lower - slack <= activity) & (activity <= self.row_upper + slack)
+        return bool(rows.all() and ((self.lower <= values) & (values <= self.upper)).all())
+
+    def assignment(self, values: Floats) -> Ints | None:
+        """Each object's cell, or None unless x puts every object wholly in one."""
+        x = values[: len(self.choices)]
+        objects, cells = self.choices[x > 0.5].T
+        whole = (np.minimum(abs(x), abs(x - 1)) < ROUNDING).all()
+        once = np.array_equal(objects, np.unique(self.choices[:, 0]))
+        return cells if whole and once else None
+
+    def groups(self) -> Ints:
+        """For each variable, the number of a row by which it and others sum to 1, or else -1."""
+        groups = np.full(self.variables, -1)
+        for number in np.flatnonzero((self.row_lower == 1) & (self.row_upper == 1)):
+            columns, coefficients = self.row(number)
+            plain = (columns < self.variables).all() and (coefficients == 1).all()
+            if plain and (self.lower[columns] >= 0).all() and (groups[columns] < 0).all():
+                groups[columns] = number
+        return groups

@@ -1,0 +1,89 @@
+"""A lattice map with a proof of optimality, or with a bound if the proof is cut short."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qapviz.arrays import Ints
+from qapviz.budget import Status
+from qapviz.errors import InputError
+from qapviz.formulations.sizes import check_room, wants_symmetry_rows
+from qapviz.lattice import Lattice
+from qapviz.methods.exact_start import first_map
+from qapviz.methods.run import Run
+from qapviz.result import Result
+from qapviz.solvers.dispatch import choose, solve_subproblem
+from qapviz.solvers.interface import Settings
+from qapviz.subproblem import Subproblem
+
+
+def exact(
+    run: Run,
+    *,
+    lattice: Lattice,
+    model: str | None = None,
+    solver: str | None = None,
+    pins: Mapping[Any, Any] | None = None,
+    mask: Any = None,
+    symmetry: bool | None = None,
+    warm_start: bool = True,
+    solver_log: bool = False,
+) -> Result:
+    """`symmetry` adds the symmetry rows to any model; `warm_start` gives the solver DACN's map."""
+    check_switches(symmetry=symmetry, warm_start=warm_start, solver_log=solver_log)
+    model, solver = choose(model, solver)
+    if model is not None:
+        symmetry = wants_symmetry_rows(model, symmetry)
+        check_room(model, run.problem, lattice, pins, mask)
+    elif symmetry is not None:
+        raise InputError(
+            "The option 'symmetry' is for a model's rows, and the solver 'native' builds no model. "
+            "Leave it out, or name a model."
+        )
+    sub = Subproblem.whole(run.problem, lattice, pins, mask)
+    return prove(
+        run,
+        sub,
+        first_map(run, sub),
+        model=model,
+        solver=solver,
+        symmetry=symmetry,
+        warm_start=warm_start,
+        solver_log=solver_log,
+    )
+
+
+def prove(
+    run: Run,
+    sub: Subproblem,
+    start: Ints,
+    *,
+    model: str | None = None,
+    solver: str | None = None,
+    symmetry: bool | None = None,
+    warm_start: bool = True,
+    solver_log: bool = False,
+    details: Mapping[str, Any] | None = None,
+) -> Result:
+    """Solve a whole Subproblem. The feasible `start` comes back if nothing better is found."""
+    settings = Settings(run.budget, run.threads, start if warm_start else None, log=solver_log)
+    solution = solve_subproblem(sub, settings, model, solver, symmetry)
+    best = start if solution.assignment is None else solution.assignment
+    if not warm_start and solution.status != Status.OPTIMAL:
+        best = min(best, start, key=sub.cost)
+    return run.on_lattice(
+        sub.lattice,
+        best,
+        status=solution.status,
+        bound=np.inf
+        if solution.status == Status.OPTIMAL
+        else solution.bound,  # cut to the objective
+        details={**solution.details, **(details or {})},
+    )
+
+
+def check_switches(**switches: object) -> None:
+    for name, value in switches.items():
+        if value is not None and not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
