@@ -1,0 +1,1 @@
+"""Many runs: comparisons, model sizes, and the dissertation's studies."""

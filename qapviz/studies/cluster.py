@@ -1,0 +1,49 @@
+"""Executors from elsewhere: a Dask cluster, or the user's own."""
+
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from qapviz.errors import InputError
+
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connect(address: str | None) -> Iterator[Executor | None]:
+    """An Executor on the workers of the Dask scheduler at this address; None for None."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'qapviz[dask]'.") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(
+                f"The scheduler has no workers yet. Waiting for one: `dask worker {address}`.",
+                stacklevel=3,
+            )
+        yield as_executor(client)
+
+
+def as_executor(given: Any) -> Executor:
+    """An Executor as it is, or one for a Dask client."""
+    if hasattr(given, "get_executor"):
+        given = given.get_executor(pure=False)  # or Dask would hash the data of every task
+    if not callable(getattr(given, "submit", None)):
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, not {given!r}."
+        )
+    executor: Executor = given
+    return executor
