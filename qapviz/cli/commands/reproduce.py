@@ -1,0 +1,60 @@
+"""qapviz reproduce."""
+
+import tempfile
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qapviz import checks, limits
+from qapviz.api.arguments import available_cores
+from qapviz.cli import options
+from qapviz.cli.console import progress_bar
+
+STUDY_HELP = "exact, local, heuristics, imp, hga, sammon, majorisation or large; by default all."
+QUICK_NOTE = "This was a quick run on a few small instances, so its verdicts are only a hint."
+
+
+def reproduce(
+    studies: Annotated[
+        list[str] | None, typer.Argument(metavar="[STUDY]...", help=STUDY_HELP, show_default=False)
+    ] = None,
+    *,
+    quick: Annotated[bool, typer.Option("--quick", help="A few small instances only.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Write a row a run (.csv), and resume from those there.")
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(help="Runs at once; by default one a core.")
+    ] = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Run the dissertation's studies again, and judge each published claim."""
+    from qapviz.studies import cluster, comparison, workers
+    from qapviz.studies.reproduction import report
+    from qapviz.studies.reproduction.dissertation import ENTRANTS, STUDIES
+
+    names = dict.fromkeys(checks.choice("study", name, STUDIES) for name in studies or STUDIES)
+    threads = available_cores() if threads is None else threads
+    threads = checks.whole_number("threads", threads, 1, limits.THREADS)
+    findings = []
+    with ExitStack() as stack:
+        # The studies share their runs through the file, and their workers.
+        out = out or Path(stack.enter_context(tempfile.TemporaryDirectory()), "runs.csv")
+        executor = stack.enter_context(cluster.connect(scheduler))
+        if executor is None and threads > 1:
+            executor = stack.enter_context(workers.Workers(threads))
+        for name in names:
+            study = STUDIES[name].shrunk() if quick else STUDIES[name]
+            with progress_bar() as progress:
+                compare = partial(
+                    comparison.compare, threads=1, executor=executor, out=out, progress=progress
+                )
+                found = study.run(ENTRANTS, compare)
+            if found is None:
+                raise typer.Exit(130)
+            print(report.report(f"{study.title} ({name})", found), end="\n\n", flush=True)
+            findings += found
+    print(report.tally(findings) + f" {QUICK_NOTE}" * quick)

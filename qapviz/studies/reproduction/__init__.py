@@ -1,0 +1,1 @@
+"""The dissertation's computational studies, run again on generated instances."""
