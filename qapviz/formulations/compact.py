@@ -46,3 +46,10 @@ def shares(model: pyo.ConcreteModel, sub: Costs) -> Iterator[tuple[tuple[int, in
         costs = np.hstack([np.empty((len(nothing), 0)), *halves])
         for row, k in enumerate(model.candidates[i]):
             yield (i, k), Share(dot(costs[row], variables), least[row], most[row])
+
+
+def excess_at(sub: Costs, cells: list[int], i: int) -> float:
+    """The value of z[i, cells[i]] when the objects are in these cells."""
+    at = [np.searchsorted(among, cell) for among, cell in zip(sub.candidates, cells, strict=True)]
+    rows = {j: sub.pair_costs(i, j)[at[i]] for j in range(len(cells)) if j != i}
+    return sum(float(costs[at[j]] - costs.min()) for j, costs in rows.items()) / 2

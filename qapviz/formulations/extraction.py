@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from qapviz.arrays import Floats, Ints
 from qapviz.errors import InputError
 from qapviz.formulations.building import objective_of, origin_of
-from qapviz.formulations.compact import shares
+from qapviz.formulations.compact import excess_at, shares
 from qapviz.formulations.program import Program
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
@@ -43,9 +43,8 @@ def extract(model: pyo.ConcreteModel, start: Ints | None = None) -> Program:
     added = {v.name: c for c, v in enumerate(variables) if id(v.parent_component()) not in own}
     if start is None:
         return replace(program, added=added)
-    taken = set(map(id, _at_one(model, start.tolist())))
-    values = np.array([id(variable) in taken for variable in variables], float)
-    values[len(program.choices) if name == "compact" else len(values) :] = np.nan
+    nonzero = {id(variable): value for variable, value in _values(model, start)}
+    values = np.array([nonzero.get(id(variable), 0.0) for variable in variables])
     values[list(added.values())] = np.nan
     return replace(program, added=added, start=program.with_products(values))
 
@@ -120,10 +119,16 @@ def _limits(bounds: list[tuple[float | None, float | None]]) -> tuple[Floats, Fl
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
 
-def _at_one(model: pyo.ConcreteModel, cells: list[int]) -> Iterator[Any]:
-    yield from (model.x[choice] for choice in enumerate(cells))
-    if origin_of(model).name == "ip":
-        yield from (model.y[i, j, cells[i], cells[j]] for i, j in combinations(model.objects, 2))
+def _values(model: pyo.ConcreteModel, assignment: Ints) -> Iterator[tuple[Any, float]]:
+    """The formulation's own variables that an assignment makes other than 0."""
+    origin, cells = origin_of(model), assignment.tolist()
+    yield from ((model.x[choice], 1.0) for choice in enumerate(cells))
+    if origin.name == "ip":
+        for i, j in combinations(model.objects, 2):
+            yield model.y[i, j, cells[i], cells[j]], 1.0
+    if origin.name == "compact":
+        for i, k in enumerate(cells):
+            yield model.z[i, k], excess_at(origin.sub, cells, i)
 
 
 def _unlinearised(model: pyo.ConcreteModel, goal: Any, rows: list[Any]) -> tuple[Any, list[Any]]:

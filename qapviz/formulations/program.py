@@ -1,11 +1,16 @@
 """A model as arrays, which is the form that solvers are handed."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from qapviz.arrays import Bools, Floats, Ints
+
+Terms = list[tuple[Any, float]]
 
 ROUNDING = 1e-5  # a value this near a whole number is that number; solvers keep well within it
 
@@ -48,14 +53,32 @@ class Program:
         entries = slice(*self.matrix.indptr[number : number + 2])
         return self.matrix.indices[entries], self.matrix.data[entries]
 
+    def columns(self) -> Iterator[tuple[float | None, float | None, bool]]:
+        """Each variable's bounds, None where open, and whether it is an integer."""
+        own = slice(self.variables)
+        lower, upper = _stated(self.lower[own]), _stated(self.upper[own])
+        return zip(lower, upper, self.integer[own].tolist(), strict=True)
+
+    def stated_rows(self, columns: list[Any]) -> Iterator[tuple[Terms, float | None, float | None]]:
+        """Each row's terms, in a library's own objects for the columns, and its limits."""
+        limits = zip(_stated(self.row_lower), _stated(self.row_upper), strict=True)
+        for number, (lower, upper) in enumerate(limits):
+            entries = zip(*(part.tolist() for part in self.row(number)), strict=True)
+            if lower is not None or upper is not None:
+                yield [(columns[column], factor) for column, factor in entries], lower, upper
+
     def with_products(self, values: Floats) -> Floats:
         """All columns, from the values of the variables."""
         return np.concatenate([values[: self.variables], values[self.products].prod(axis=1)])
 
-    def allows(self, values: Floats) -> bool:
-        activity, slack = self.matrix @ values, 1e-9 * (abs(self.matrix) @ abs(values))
-        rows = (self.row_lower - slack <= activity) & (activity <= self.row_upper + slack)
-        return bool(rows.all() and ((self.lower <= values) & (values <= self.upper)).all())
+    def allows(self, values: Floats, tolerance: float = 1e-9) -> bool:
+        activity = self.matrix @ values
+        slack = tolerance * np.maximum(abs(self.matrix) @ abs(values), 1)
+        return bool(
+            ((self.row_lower - slack <= activity) & (activity <= self.row_upper + slack)).all()
+            and ((self.lower - tolerance <= values) & (values <= self.upper + tolerance)).all()
+            and (abs(values - values.round())[self.integer] <= tolerance).all()
+        )
 
     def assignment(self, values: Floats) -> Ints | None:
         """Each object's cell, or None unless x puts every object wholly in one."""
@@ -74,3 +97,7 @@ class Program:
             if plain and (self.lower[columns] >= 0).all() and (groups[columns] < 0).all():
                 groups[columns] = number
         return groups
+
+
+def _stated(limits: Floats) -> list[float | None]:
+    return [limit if math.isfinite(limit) else None for limit in limits.tolist()]

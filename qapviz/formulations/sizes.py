@@ -36,9 +36,9 @@ def wants_symmetry_rows(model: str, symmetry: bool | None) -> bool:
     return bool(symmetry)
 
 
-def size(model: str, objects: int, lattice: Lattice, symmetry: bool = False) -> ModelSize:
+def size(model: str, objects: int, shape: tuple[int, ...], symmetry: bool = False) -> ModelSize:
     """The size where every object may take every cell."""
-    m, n, pairs = objects, lattice.size, math.comb(objects, 2)
+    m, n, pairs = objects, math.prod(shape), math.comb(objects, 2)
     variables, rows, nonzeros, quadratic_terms = m * n, m, m * n, 0
     if model in QUADRATIC:
         quadratic_terms = pairs * n**2
@@ -51,7 +51,7 @@ def size(model: str, objects: int, lattice: Lattice, symmetry: bool = False) -> 
         rows += m * n
         # An object whose share cannot vary has no term in its own x.
         nonzeros += m * n * (1 + (m > 1 and n > 1) + (m - 1) * n)
-    more_rows, more_nonzeros = symmetry_size(m, lattice) if symmetry else (0, 0)
+    more_rows, more_nonzeros = symmetry_size(m, shape) if symmetry else (0, 0)
     return ModelSize(variables, m * n, rows + more_rows, nonzeros + more_nonzeros, quadratic_terms)
 
 

@@ -31,12 +31,12 @@ def oriented(lattice: Lattice, assignment: Ints) -> Ints:
     return np.array(min(symmetries(lattice)[:, assignment].tolist()))
 
 
-def symmetry_size(objects: int, lattice: Lattice) -> tuple[int, int]:
+def symmetry_size(objects: int, shape: tuple[int, ...]) -> tuple[int, int]:
     """The rows that `add_symmetry_rows` adds, and their non-zeros."""
-    if lattice.shape == FOUR_CELLS:
+    if shape == FOUR_CELLS:
         return objects, max(math.comb(objects + 1, 2) - 1, 1)
     # A class of cells is a distance to the edge on each axis, in any order among equal axes.
-    equal_axes = Counter(lattice.shape).items()
+    equal_axes = Counter(shape).items()
     return 1, math.prod(math.comb((side + 1) // 2 + axes - 1, axes) for side, axes in equal_axes)
 
 

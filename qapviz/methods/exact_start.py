@@ -7,6 +7,7 @@ import numpy as np
 from qapviz.arrays import Ints
 from qapviz.budget import Budget
 from qapviz.lattice import symmetries
+from qapviz.methods.local_search import search
 from qapviz.methods.run import Run
 from qapviz.subproblem import Subproblem
 
@@ -16,7 +17,6 @@ MOST_CELLS = 1 << 14  # on a larger lattice, trying every symmetry and cell take
 
 def first_map(run: Run, sub: Subproblem) -> Ints:
     """DACN's map, made to obey the pins and the mask of a whole Subproblem without capacity."""
-    from qapviz.methods.local_search import search
 
     budget = run.budget.share(BUDGET_SHARE)
     free = np.asarray(search(replace(run, budget=budget), sub.lattice).best, np.int64)

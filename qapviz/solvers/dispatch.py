@@ -46,7 +46,7 @@ def solve_subproblem(
         return replace(solution, details={"solver": solver, **solution.details})
     symmetry = wants_symmetry_rows(model, symmetry)
     check_size(model, list(map(len, sub.candidates)))
-    rows = symmetry_size(len(sub), sub.lattice)[0] if symmetry and sub.symmetric else 0
+    rows = symmetry_size(len(sub), sub.lattice.shape)[0] if symmetry and sub.symmetric else 0
     linear = model == "compact" or not takes_products(solver)
     known = Solution(settings.start, _unary_bound(sub), Status.TIME_LIMIT)
     solution = run_apart("build_and_solve", (sub, model, symmetry, solver, linear), settings, known)
