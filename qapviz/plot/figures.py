@@ -7,6 +7,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from qapviz.io.writing import PathLike, check_output, replacing
 from qapviz.plot.fonts import literal, quiet_glyphs, shown
@@ -29,11 +30,12 @@ _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 def new_figure(width: float = 6.4, height: float = 4.4, *, pyplot: bool = False) -> Figure:
     """An empty figure, sized in inches. Only with `pyplot` do plt.show() and notebooks see it."""
+    layout = ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.1)
     if pyplot:
         import matplotlib.pyplot as plt
 
-        return plt.figure(figsize=(width, height), layout="constrained")
-    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+        return plt.figure(figsize=(width, height), layout=layout)
+    figure = Figure(figsize=(width, height), dpi=DPI, layout=layout)
     FigureCanvasAgg(figure)
     return figure
 
@@ -64,10 +66,10 @@ def add_title(ax: Axes, title: str) -> None:
     ax.set_title(shown(title, 80), loc="left", fontsize=11, fontweight="bold", **literal([title]))
 
 
-def add_caption(ax: Axes, lines: list[str]) -> None:
+def add_caption(ax: Axes, sentences: list[str]) -> None:
     """Small print under the axes, wrapped to their width."""
     ax.annotate(
-        wrapped(lines, size_in_points(ax)[0]),
+        wrapped(sentences, size_in_points(ax)[0]),
         (0, 0),
         (0, -3),
         xycoords=(ax.transAxes, ax.xaxis.label),
@@ -77,13 +79,21 @@ def add_caption(ax: Axes, lines: list[str]) -> None:
         linespacing=1.4,
         alpha=0.75,
         annotation_clip=False,
-        **literal(lines),
+        parse_math=False,
+        usetex=False,
     )
 
 
-def wrapped(lines: list[str], points: float) -> str:
+def wrapped(sentences: list[str], points: float) -> str:
+    """Lines of about this width, broken between sentences where they can be."""
     letters = max(20, int(points / (0.54 * CAPTION_SIZE)))
-    return "\n".join(textwrap.fill(shown(line, 400), letters) for line in lines)
+    lines: list[str] = []
+    for sentence in sentences:
+        if lines and len(lines[-1]) + len(sentence) < letters:
+            lines[-1] += f" {sentence}"
+        else:
+            lines += textwrap.wrap(sentence, letters)
+    return "\n".join(lines)
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:

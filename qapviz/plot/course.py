@@ -1,0 +1,101 @@
+"""How a method got there: its map level by level, and its objective against time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from qapviz.arrays import Ints
+from qapviz.errors import InputError
+from qapviz.lattice import Lattice
+from qapviz.plot import colours
+from qapviz.plot.dots import draw_dots
+from qapviz.plot.figures import FAINT, GREY, PALETTE, tidy_axes
+from qapviz.plot.plane import draw_lattice, fanned, padded, set_frame
+from qapviz.plot.scene import Scene
+from qapviz.result import Result, Step
+
+PANEL_INCHES, MOST_COLUMNS = 2.5, 4
+
+
+def levels_of(result: Result) -> list[Step]:
+    levels = [step for step in result.history if step.cells is not None]
+    if not levels:
+        raise InputError(
+            f"This map was not made level by level (method {result.method}). "
+            "Use dacn, dac, dacq, or an IP heuristic such as irns."
+        )
+    return levels
+
+
+def panel_grid(result: Result) -> tuple[int, int]:
+    count = len(levels_of(result))
+    rows = math.ceil(count / MOST_COLUMNS)
+    return rows, math.ceil(count / rows)
+
+
+def levels_size(scene: Scene) -> tuple[float, float]:
+    rows, columns = panel_grid(scene.result)
+    width = max(columns * PANEL_INCHES, 4) + scene.colouring.key_width
+    return width, rows * (PANEL_INCHES + 0.35) + 0.8
+
+
+def draw_levels(panels: Sequence[Axes], scene: Scene) -> list[str]:
+    levels, colouring = levels_of(scene.result), scene.colouring
+    notes = ["Dots on one disc share a cell."]
+    if not colouring.title:
+        colouring = _by_first_cell(levels[0])
+        notes.append("Colours tell the cells of the first level apart.")
+    for ax, step in zip(panels, levels, strict=False):
+        lattice = step.lattice
+        assert lattice is not None
+        assert step.cells is not None
+        cells, shape = _in_plane(step.cells), _in_plane(np.array([lattice.shape]) - 1)[0] + 1
+        flat = Lattice(shape, lattice.pitch * shape.max())
+        set_frame(ax, padded(np.array([(0, 0), shape]) * lattice.pitch, 0.01))
+        ax.set(xticks=[], yticks=[])
+        ax.spines[:].set_visible(False)
+        draw_lattice(ax, flat)
+        places = (cells + 0.5) * lattice.pitch
+        draw_dots(ax, *fanned(ax, places, lattice.pitch, colouring), colouring)
+        title = f"{lattice}: objective {step.objective:,.{0 if step.objective >= 1e3 else 3}f}"
+        ax.set_title(title.replace(" x ", " \u00d7 "), fontsize=9)
+    if colouring.title:
+        colours.add_key(panels[panel_grid(scene.result)[1] - 1], colouring)
+    return notes + ["Seen along the third axis."] * (scene.result.coordinates.shape[1] == 3)
+
+
+def draw_progress(ax: Axes, scene: Scene) -> list[str]:
+    result = scene.result
+    steps = [*result.history, Step("end", result.seconds, result.objective)]
+    seconds, objectives = np.array([(step.seconds, step.objective) for step in steps]).T
+    ax.plot(seconds, objectives, "o-", drawstyle="steps-post", color=PALETTE[0], ms=3.5, lw=1.3)
+    for step in steps:
+        if step.cells is not None:
+            name, place = (
+                str(step.lattice).replace(" x ", " \u00d7 "),
+                (step.seconds, step.objective),
+            )
+            ax.annotate(name, place, (4, 4), textcoords="offset points", fontsize=8, color=GREY)
+    notes = []
+    if result.bound:
+        ax.axhline(result.bound, color=PALETTE[5], linewidth=0.9, linestyle="--")
+        notes.append("The dashed line is the proved lower bound.")
+    if objectives.max() > 30 * objectives.min() > 0:
+        ax.set_yscale("log")
+    ax.margins(0.08)
+    ax.set_xlim(left=0)
+    tidy_axes(ax, "seconds", "objective")
+    ax.grid(axis="y", color=FAINT, linewidth=0.5)
+    return notes + ["The method recorded no earlier steps."] * (not result.history)
+
+
+def _in_plane(cells: Ints) -> Ints:
+    return np.pad(cells, ((0, 0), (0, 1)))[:, :2]
+
+
+def _by_first_cell(level: Step) -> colours.Colouring:
+    assert level.lattice is not None
+    assert level.cells is not None
+    return colours.colour_by("", level.lattice.numbers(level.cells).astype(float).tolist())

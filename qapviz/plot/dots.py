@@ -1,0 +1,90 @@
+"""The marks of a map: a dot for each object, and a line for each edge."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.offsetbox import AnnotationBbox, OffsetImage
+
+from qapviz.arrays import Floats, Ints
+from qapviz.plot.colours import Colouring, add_key, marker_of
+from qapviz.plot.figures import GREY, size_in_points
+from qapviz.plot.labels import Labels
+from qapviz.plot.scene import Scene
+from qapviz.plot.thumbnails import thumbnail
+
+MOST_SHAPED = 1_000  # smaller dots than these show no shape
+MOST_VECTOR_MARKS = 5_000  # more go into an SVG or PDF as an image
+PIXELS = 128  # along a thumbnail's edge
+
+
+def dot_diameter(count: int, points: float) -> float:
+    """For this many dots, in axes of about this size."""
+    return float(np.clip(0.26 * points / math.sqrt(count), 0.9, 6.0))
+
+
+def draw_objects(ax: Axes, scene: Scene, dots: Floats, diameter: float) -> None:
+    """Edges, dots, labels and the key."""
+    result = scene.result
+    draw_edges(ax, dots, result.edges)
+    draw_dots(ax, dots, diameter, scene.colouring)
+    add_key(ax, scene.colouring, None if len(dots) <= MOST_SHAPED else "o")
+    if scene.images is not None:
+        diameter = draw_thumbnails(ax, dots, scene.images)
+    if len(scene.labelled):
+        over_lines = result.edges is not None
+        Labels(ax, dots, diameter, result.labels, scene.labelled, over_lines=over_lines)
+
+
+def draw_dots(ax: Axes, dots: Floats, diameter: float, colouring: Colouring) -> None:
+    style: dict[str, Any] = {
+        "s": diameter**2,
+        "edgecolors": [ax.get_facecolor()],
+        "linewidths": 0.4 if diameter > 3.5 else 0,
+        "zorder": 4,
+        "rasterized": len(dots) > MOST_VECTOR_MARKS,
+        "gid": "dots",
+    }
+    if (colouring.rgba == colouring.rgba[0]).all():
+        alpha = 1 if len(dots) <= MOST_SHAPED else 0.7
+        ax.scatter(*dots.T, color=colouring.rgba[0], alpha=alpha, **style)
+    elif len(dots) > MOST_SHAPED:
+        mixed = np.random.default_rng(0).permutation(len(dots))  # or the last class hides the rest
+        ax.scatter(*dots[mixed].T, c=colouring.rgba[mixed], **style)
+    elif colouring.members is None:
+        ax.scatter(*dots.T, c=colouring.rgba, **style)
+    else:
+        for k, (_, colour) in enumerate(colouring.classes):
+            style["gid"] = f"dots-{k}"
+            ax.scatter(*dots[colouring.members == k].T, color=colour, marker=marker_of(k), **style)
+
+
+def draw_thumbnails(ax: Axes, dots: Floats, paths: list[Path | None]) -> float:
+    """Over their dots, where they cover no earlier one. Returns their size in points."""
+    side = float(np.clip(0.5 * size_in_points(ax)[0] / math.sqrt(len(dots)), 16, 40))
+    places = ax.transData.transform(dots) * 72 / ax.figure.dpi
+    free = np.array([path is not None for path in paths])
+    for i, path in enumerate(paths):
+        if free[i] and path is not None:
+            free &= (np.abs(places - places[i]) > side + 1).any(axis=1)
+            image = OffsetImage(np.asarray(thumbnail(path, PIXELS, PIXELS)), zoom=side / PIXELS)
+            ax.add_artist(AnnotationBbox(image, tuple(dots[i]), frameon=False, zorder=5))
+    return side * math.sqrt(2)
+
+
+def draw_edges(ax: Axes, dots: Floats, edges: Ints | None) -> None:
+    if edges is not None and len(edges):
+        strength = float(np.clip(8 / math.sqrt(len(edges)), 0.12, 0.4))
+        style = {"color": "#7fa6c4", "alpha": 1.4 * strength, "linewidth": 0.3 + strength}
+        draw_lines(ax, dots[edges[:, 0]], dots[edges[:, 1]], zorder=2, gid="edges", **style)
+
+
+def draw_lines(ax: Axes, starts: Floats, ends: Floats, **style: Any) -> None:
+    """Many segments as a few broken lines, which are far quicker to draw than a collection."""
+    points = np.stack([starts, ends, np.full(starts.shape, np.nan)], axis=1)
+    style = {"color": GREY, "rasterized": len(points) > MOST_VECTOR_MARKS} | style
+    for first in range(0, len(points), MOST_VECTOR_MARKS):
+        line = points[first : first + MOST_VECTOR_MARKS].reshape(-1, starts.shape[1])
+        ax.plot(*line.T, scalex=False, scaley=False, **style)

@@ -1,0 +1,71 @@
+// The data that content.py wrote, and what the reader has chosen. All scripts share one scope.
+
+const $ = (id) => document.getElementById(id);
+
+const data = JSON.parse($("data").textContent, (_, value) => {
+  const packed = value?.float32 ?? value?.int32;
+  if (packed === undefined) return value;
+  const text = atob(packed);
+  const bytes = new Uint8Array(text.length);
+  for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
+  return new ("float32" in value ? Float32Array : Int32Array)(bytes.buffer);
+});
+
+const { labels, fit } = data;
+const count = labels.length;
+const dimensions = data.coordinates.length / count;
+const everyObject = Array.from(labels.keys());
+
+// A pair is {first, second, given, drawn}.
+const state = {
+  chosen: null, // an object
+  partners: [], // its pairs; `nearest` and `worst` are among them
+  nearest: [],
+  worst: [],
+  matches: [], // objects that the search found
+  brushed: [], // pairs in the box drawn on the Shepard diagram
+  hovered: null, // an object
+  hoveredPair: null,
+};
+const listeners = [];
+
+function update(changes) {
+  Object.assign(state, changes);
+  for (const listener of listeners) listener(changes);
+}
+
+function squaredDistance(points, width, i, j) {
+  let sum = 0;
+  for (let k = 0; k < width; k++) sum += (points[i * width + k] - points[j * width + k]) ** 2;
+  return sum;
+}
+
+function pair(first, second, given) {
+  const drawn = Math.sqrt(squaredDistance(data.coordinates, dimensions, first, second));
+  return { first, second, given, drawn };
+}
+
+function unpackPairs({ first, second, given }) {
+  return Array.from(first, (i, k) => pair(i, second[k], given[k]));
+}
+
+function formatNumber(value) {
+  const size = Math.abs(value);
+  if (size >= 1e7 || (size > 0 && size < 1e-4)) return value.toExponential(2);
+  return String(size >= 1000 ? Math.round(value) : Number(value.toPrecision(4)));
+}
+
+const formatLength = (length) => formatNumber(length * data.unit);
+
+function factsAbout(i) {
+  const { title, values } = data.colours;
+  const facts = title ? [`${title}: ${values[i] ?? "not given"}`] : [];
+  if (data.cells) {
+    facts.push(`cell (${data.cells.subarray(i * dimensions, (i + 1) * dimensions).join(", ")})`);
+  }
+  if (fit) {
+    const share = Number((100 * fit.shares[i]).toPrecision(2));
+    facts.push(`${fit.estimated ? "about " : ""}${share}% of the stress`);
+  }
+  return facts;
+}

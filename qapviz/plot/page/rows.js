@@ -1,0 +1,82 @@
+// One object's pairs, from whichever source rows.py chose. Each has its cost in the objective.
+
+function choose(i) {
+  const partners = i === null || !fit ? [] : pairsOf(i);
+  const first = (pairs, order) => pairs.sort(order).slice(0, fit?.listed);
+  update({
+    chosen: i,
+    partners,
+    nearest: first([...partners], (a, b) => a.given - b.given),
+    worst: first(partners.filter((one) => one.cost > 0), (a, b) => b.cost - a.cost),
+    brushed: [],
+    hoveredPair: null,
+  });
+}
+
+function pairsOf(i) {
+  const pairs = fit.rows.kind === "lists" ? listedPairs(i) : measuredPairs(i);
+  return pairs.filter((one) => one.second !== i && Number.isFinite(one.given));
+}
+
+function listedPairs(i) {
+  const { partners, given, costs } = fit.rows;
+  const width = partners.length / count;
+  const byPartner = new Map();
+  for (let k = i * width; k < (i + 1) * width; k++) {
+    byPartner.set(partners[k], { ...pair(i, partners[k], given[k]), cost: costs[k] });
+  }
+  return [...byPartner.values()];
+}
+
+function measuredPairs(i) {
+  const row = fit.rows.kind === "graph" ? shortestPaths(i) : distancesFrom(i);
+  return Array.from(row, (given, j) => {
+    const one = pair(i, j, given);
+    const weight = fit.sammon ? given && 1 / given : 1;
+    one.cost = weight * (given - one.drawn) ** 2;
+    return one;
+  });
+}
+
+function distancesFrom(i) {
+  const { points, squared } = fit.rows;
+  const squares = everyObject.map((j) => squaredDistance(points, points.length / count, i, j));
+  return squared ? squares : squares.map(Math.sqrt);
+}
+
+function shortestPaths(origin) {
+  const { starts, to, lengths } = fit.rows;
+  const best = new Float64Array(count).fill(Infinity);
+  const heap = [[0, origin]];
+  best[origin] = 0;
+  while (heap.length) {
+    const [length, i] = popLeast(heap);
+    if (length > best[i]) continue;
+    for (let k = starts[i]; k < starts[i + 1]; k++) {
+      if (length + lengths[k] < best[to[k]]) {
+        best[to[k]] = length + lengths[k];
+        pushInOrder(heap, [best[to[k]], to[k]]);
+      }
+    }
+  }
+  return best;
+}
+
+function pushInOrder(heap, entry) {
+  let k = heap.length;
+  for (; k > 0 && heap[(k - 1) >> 1][0] > entry[0]; k = (k - 1) >> 1) heap[k] = heap[(k - 1) >> 1];
+  heap[k] = entry;
+}
+
+function popLeast(heap) {
+  const least = heap[0];
+  const entry = heap.pop();
+  let k = 0;
+  for (let child = 1; child < heap.length; k = child, child = 2 * k + 1) {
+    if (child + 1 < heap.length && heap[child + 1][0] < heap[child][0]) child++;
+    if (heap[child][0] >= entry[0]) break;
+    heap[k] = heap[child];
+  }
+  if (heap.length) heap[k] = entry;
+  return least;
+}

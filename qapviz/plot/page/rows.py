@@ -1,0 +1,118 @@
+"""How a page learns one object's dissimilarities to all others, without holding m x m numbers.
+
+The page searches a graph or measures between points when an object is chosen. Where it cannot,
+it carries each object's nearest and worst-drawn partners.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from qapviz import limits
+from qapviz.arrays import Floats, Ints, bands
+from qapviz.problem import Problem
+from qapviz.problem.problem import criterion_weights
+from qapviz.problem.sources import GraphSource, PointSource
+
+LISTED = 8  # neighbours, and worst pairs, of a chosen object
+WHOLE_ROWS = 300  # up to this many objects, every partner is carried
+CARRIED_NUMBERS, CARRIED_COLUMNS = 1_000_000, 64  # points within either limit are carried
+SAMPLED_PARTNERS = 2_000  # past the limit of a matrix
+
+
+def rows_for_page(problem: Problem, coordinates: Floats, unit: float) -> dict[str, Any]:
+    """Lengths are in multiples of `unit`, which keeps them within single precision."""
+    source = problem._source
+    if len(problem) > WHOLE_ROWS and problem.weights is None:
+        if isinstance(source, GraphSource):
+            graph = source.adjacency
+            lengths = graph.data / unit
+            return {
+                "kind": "graph",
+                "starts": graph.indptr,
+                "to": graph.indices,
+                "lengths": lengths,
+            }
+        points, squared = _as_euclidean(problem)
+        if points is not None and (
+            points.size <= CARRIED_NUMBERS or points.shape[1] <= CARRIED_COLUMNS
+        ):
+            points = points / (np.sqrt(unit) if squared else unit)
+            return {"kind": "points", "points": points, "squared": squared}
+    return _partner_lists(problem, coordinates, unit)
+
+
+def _as_euclidean(problem: Problem) -> tuple[Floats | None, bool]:
+    """Centred points whose distances, or with True their squares, are the dissimilarities."""
+    source = problem._source
+    if not isinstance(source, PointSource) or source.metric not in (
+        "euclidean", "cosine", "correlation",
+    ):  # fmt: skip
+        return None, False
+    points, squared = source.points, source.metric != "euclidean"
+    if source.metric == "correlation":
+        points = points - points.mean(axis=1, keepdims=True)
+    if squared:
+        points = points / (np.sqrt(2) * np.linalg.norm(points, axis=1, keepdims=True))
+    return points - points.mean(axis=0), squared
+
+
+def _partner_lists(problem: Problem, coordinates: Floats, unit: float) -> dict[str, Any]:
+    count = len(problem)
+    sampled = count > limits.MATRIX_OBJECTS
+    pool = np.arange(count)
+    if sampled:
+        pool = np.sort(np.random.default_rng(0).choice(count, SAMPLED_PARTNERS, replace=False))
+    block_of = _block_function(problem, pool)
+    parts = []
+    for band in bands(count, len(pool), 1 << 20):
+        given, weights = block_of(band)
+        costs = cdist(coordinates[band], coordinates[pool])
+        costs -= given
+        costs *= costs
+        known = given
+        if weights is not None:
+            costs *= weights
+            known = np.where(_unknown(problem, band, weights), np.inf, given)
+        kept = np.tile(pool, (len(given), 1)) if count <= WHOLE_ROWS else _extremes(known, costs)
+        parts.append([pool[kept], *(np.take_along_axis(x, kept, 1) for x in (known, costs))])
+    partners, given, costs = map(np.concatenate, zip(*parts, strict=True))
+    return {
+        "kind": "lists",
+        "partners": partners,
+        "given": given / unit,
+        "costs": costs / (costs.max() or 1),
+        "sampled": sampled,
+    }
+
+
+def _extremes(given: Floats, costs: Floats) -> Ints:
+    """In each row, the nearest (among which is the object itself) and the costliest."""
+    nearest = np.argpartition(given, LISTED, axis=1)[:, : LISTED + 1]
+    return np.hstack([nearest, np.argpartition(costs, -LISTED, axis=1)[:, -LISTED:]])
+
+
+def _unknown(problem: Problem, band: slice, weights: Floats) -> Any:
+    """A weight of 0 marks a missing pair, but also true duplicates under Sammon's criterion."""
+    return problem.missing_pairs > 0 and (weights == 0) & np.isnan(problem.dissimilarities[band])
+
+
+def _block_function(problem: Problem, pool: Ints) -> Any:
+    """Rows against the pool. Wide points go by a matrix product, many times faster than cdist."""
+    points, squared = _as_euclidean(problem)
+    if (
+        points is None
+        or problem._has_matrix
+        or problem.weights is not None
+        or (len(problem) <= WHOLE_ROWS)
+    ):
+        columns = slice(0, None) if len(pool) == len(problem) else pool
+        return lambda band: problem._block(band, columns)
+    norms, others = np.einsum("ij,ij->i", points, points), -2 * points[pool].T
+
+    def block(band: slice) -> tuple[Floats, Floats | None]:
+        squares = np.maximum(points[band] @ others + norms[band, None] + norms[pool], 0)
+        return criterion_weights(squares if squared else np.sqrt(squares), None, problem.criterion)
+
+    return block

@@ -1,0 +1,40 @@
+"""The page's markup, style, scripts and data, put together in one file."""
+
+import base64
+import html
+import json
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from qapviz.io.writing import PathLike, replacing
+from qapviz.plot.fonts import shown
+from qapviz.plot.page.content import content
+from qapviz.plot.scene import Scene, caption
+
+SCRIPTS = ("data.js", "rows.js", "canvas.js", "marks.js", "map.js", "shepard.js", "panel.js")
+
+
+def write_page(scene: Scene, title: str, path: PathLike) -> None:
+    data = json.dumps(content(scene), default=_packed, separators=(",", ":"))
+    page = Template(_asset("page.html")).substitute(
+        title=html.escape(shown(title or "Map", 200)),
+        caption=html.escape(" ".join(caption(scene.result))),
+        style=_asset("page.css"),
+        data=data.replace("<", "\\u003c"),  # so that no label can end the script
+        script="\n".join(map(_asset, SCRIPTS)),
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _packed(array: np.ndarray[Any, Any]) -> dict[str, str]:
+    """An array as the bytes of a JavaScript typed array."""
+    kind, layout = ("float32", "<f4") if array.dtype.kind == "f" else ("int32", "<i4")
+    return {kind: base64.b64encode(array.astype(layout).tobytes()).decode()}
