@@ -1,0 +1,1 @@
+"""The first stage of reading: text and workbooks -> a table of cells."""

@@ -1,0 +1,69 @@
+"""Which separator a text uses.
+
+`csv.Sniffer` wants rows of one length, so triangles, titles and decimal commas mislead it. Here
+each candidate is tried, and judged by the numbers that it sets free.
+"""
+
+import re
+
+import numpy as np
+
+from qapviz.io.cells.grid import Grid, scan
+from qapviz.io.cells.spelling import Kind
+
+BLANKS = " "  # any run of spaces and tabs
+_CANDIDATES = "\t;|,&"  # the first wins a tie
+_SAMPLE_LINES = 200
+
+
+def detect(head: bytes) -> str:
+    sample = b"\n".join(line[:20_000] for line in head.splitlines()[:_SAMPLE_LINES] if line.strip())
+    sample = sample.decode(errors="ignore").encode()  # a line may have been cut within a letter
+    grids = {mark: scan(sample, mark) for mark in _CANDIDATES if mark.encode() in sample}
+    splitting = [mark for mark, grid in grids.items() if _splits_most_rows(grid)]
+    if not splitting:
+        return BLANKS
+    best = max(splitting, key=lambda mark: _count_numbers(grids[mark]))
+    if best == "\t" and _is_padded_with_tabs(grids[best]):
+        return BLANKS
+    if best in "\t;|" and _count_numbers(grids[best]):
+        return best
+    return BLANKS if _blanks_do_better(grids[best], scan(sample, BLANKS)) else best
+
+
+def _count_numbers(grid: Grid) -> int:
+    return int(np.count_nonzero(grid.kinds >= Kind.WHOLE.value))
+
+
+def _splits_most_rows(grid: Grid) -> bool:
+    """Titles and notes may outnumber the rows of a small table, so rows with numbers decide."""
+    split = grid.lengths > 1
+    with_numbers = [
+        any(re.search(r"\d\W*$|\s\d", cell) for cell in grid.row(row)[:3]) or split[row]
+        for row in range(len(grid))
+    ]
+    has_digits = re.search(rb"\d", grid.data)
+    return bool(split.any() and split[with_numbers if has_digits else slice(None)].mean() >= 0.5)
+
+
+def _is_padded_with_tabs(grid: Grid) -> bool:
+    """Whether short labels are followed by more tabs, to line the columns up on screen."""
+    if len(grid) < 3:
+        return False
+    filled = np.count_nonzero(grid.kinds[1:], axis=1)
+    rows = zip(grid.kinds[1:], grid.lengths[1:], strict=True)
+    gapless = all(kinds[end - filled[0] + 1 : end].all() for kinds, end in rows)
+    return bool(np.ptp(filled) == 0 and filled[0] > 2 and np.ptp(grid.lengths[1:]) and gapless)
+
+
+def _blanks_do_better(marked: Grid, blank: Grid) -> bool:
+    """Whether the marks are part of the cells, as the commas are in `A 1,5 2,5`."""
+    if not len(blank) or not _count_numbers(blank):
+        return False
+    last = blank.row(len(blank) - 1)[: blank.extents[-1]]
+    if len(last) < 2 or blank.kinds[-1, len(last) - 1] < Kind.MISSING:
+        return False
+    if any(cell.startswith(marked.separator) or cell.endswith(marked.separator) for cell in last):
+        return False
+    header_agrees = marked.lengths[0] == 1 and np.ptp(blank.lengths) == 0
+    return bool(header_agrees or (blank.kinds >= Kind.WHOLE.value).sum(axis=1).max() > 1)

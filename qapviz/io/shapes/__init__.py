@@ -1,0 +1,1 @@
+"""The second stage of reading: a table of cells -> a matrix, pairs or points."""

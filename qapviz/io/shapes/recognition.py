@@ -1,0 +1,46 @@
+"""Which shape a table has."""
+
+from qapviz.io.cells.table import Table
+from qapviz.io.options import Options
+from qapviz.io.shapes import matching, matrices, pairs
+from qapviz.io.shapes.forms import Shape
+from qapviz.io.shapes.points import read_points
+
+_OR_POINTS = "read the file with --kind points"
+
+
+def recognise(table: Table, options: Options, count: int | None = None) -> Shape:
+    """Matching labels say most, then two columns of labels, then the pattern of the numbers.
+
+    `count` is the number of objects, where that is known.
+    """
+    if options.kind == "points":
+        return read_points(table, options)
+    label = None if options.label_column is None else table.find(options.label_column)
+    sides = matching.find_sides(table, label) if len(table) <= 100 * len(table.columns) else None
+    if sides and matching.are_of_matrix(table, sides):
+        options.refuse("a matrix", "columns", otherwise=_OR_POINTS)
+        return matrices.from_sides(table, sides)
+    label, columns = matrices.split(table, label)
+    is_matrix = matrices.looks_like_matrix(table, columns)
+    names_ends = options.kind != "auto" and len(options.chosen_columns) > 1
+    ends = None if is_matrix and len(columns) > 1 else pairs.find_ends(table, options)
+    if ends is None and options.kind == "graph" and not is_matrix and len(columns) != len(table):
+        ends = pairs.first_two(table)
+    if ends is not None or names_ends:
+        options.refuse("a pair list", "label_column", otherwise=_OR_POINTS)
+        return pairs.read_pairs(table, ends, options)
+    if (
+        table.names is None
+        and len(columns) == len(table.columns)
+        and 1 in (len(table), len(columns))
+    ):
+        if not (is_matrix and len(table) == 1):
+            options.refuse("a condensed vector", "columns", otherwise=_OR_POINTS)
+            return matrices.from_vector(table.numbers(columns).ravel(), table.notes)
+    if not is_matrix and options.kind == "auto":
+        return read_points(table, options)
+    options.refuse("a matrix", "columns", otherwise=_OR_POINTS)
+    if sides and table.textual[sides.label_column] and 2 * sides.shared >= len(sides.rows):
+        return matrices.from_sides(table, sides)
+    return matrices.from_position(table, label, columns, count)

@@ -1,0 +1,69 @@
+"""Tables past a limit, refused from their first lines before the rest is read."""
+
+import re
+
+import numpy as np
+
+from qapviz import limits
+from qapviz.errors import InputError
+from qapviz.io.cells.grid import MOST_CELLS, too_many_cells
+from qapviz.io.cells.headers import as_table
+from qapviz.io.cells.table import Table
+from qapviz.io.cells.text import read_text
+from qapviz.io.options import Options
+from qapviz.io.shapes import matching, matrices, pairs
+from qapviz.io.sources import HEAD_BYTES, Text
+
+_SAMPLE_LINES = 300
+_LINE_WITH_DIGIT = re.compile(rb"(\d)[^\r\n]*")
+
+
+def check_size(text: Text, options: Options) -> None:
+    if text.source.size < 2 * limits.MATRIX_OBJECTS:
+        return
+    lines = text.head.splitlines(keepends=True)
+    expected_lines = len(lines) * text.source.size / len(text.source.head)
+    if text.is_short and len(lines) < limits.MATRIX_OBJECTS > max(map(len, lines), default=0):
+        return
+    sample = b"".join(lines[:_SAMPLE_LINES])
+    try:
+        table = as_table(read_text(sample, sample, options.separator), options)
+        is_pair_list = options.kind == "graph" or pairs.find_ends(table, options) is not None
+    except InputError:
+        return  # reading the whole will say what is wrong, if anything is
+    if options.kind != "points":
+        _check_matrix(text, table)
+    is_vector = table.names is None and len(table.columns) == 1
+    if options.kind != "points" and (is_pair_list or is_vector):
+        return
+    if expected_lines > limits.POINTS / 2 and _has_more_rows(text, table, limits.POINTS):
+        raise InputError(
+            f"There are more than {limits.POINTS:,} rows, which is the limit. Map a sample, then "
+            "add the rest with result.place."
+        )
+    most_rows = MOST_CELLS // table.grid.width
+    if expected_lines > 1.2 * most_rows:
+        raise too_many_cells(int(expected_lines) * table.grid.width)
+
+
+def _check_matrix(text: Text, table: Table) -> None:
+    _, columns = matrices.split(table, None)
+    if len(columns) > limits.MATRIX_OBJECTS:
+        sides = matching.find_sides(table, None)
+        is_hollow = not (np.abs(np.diagonal(table.rough(columns))) > 0).any()
+        is_dense = not (table.rough(columns) == 0).all(axis=0)[len(table) :].any()
+        if (sides and table.textual[sides.label_column]) or (is_hollow and (sides or is_dense)):
+            limits.check_matrix_size(len(columns))
+    grows = len(table) > 100 and (np.diff(table.grid.extents) == 1).all()
+    is_large = text.source.size > limits.MATRIX_OBJECTS**2
+    if grows and is_large and _has_more_rows(text, table, limits.MATRIX_OBJECTS):
+        limits.check_matrix_size(limits.MATRIX_OBJECTS + 1)
+
+
+def _has_more_rows(text: Text, table: Table, most: int) -> bool:
+    """A lower bound on the rows is counted, and only as far as need be."""
+    file, rows = text.source.rewound(), -int(table.grid.lines[0])
+    is_wide = table.grid.width > 100  # then every line is taken for a row, which is far quicker
+    while rows <= most and (chunk := file.read(HEAD_BYTES)):
+        rows += chunk.count(b"\n") if is_wide else len(_LINE_WITH_DIGIT.findall(chunk)) - 1
+    return rows > most
