@@ -1,0 +1,169 @@
+#include "tiles/annealing.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "common/dispatch.hpp"
+#include "common/random.hpp"
+
+namespace qapviz::tiles {
+namespace {
+
+constexpr int kAdjacent = 9;        // a cell and those that touch it lead its row of `nearby`
+constexpr int kProbes = 255;        // swaps that are tried to find the typical change
+constexpr int kDescents = 4;        // rounds of the last, greedy stage, at most
+constexpr double kHopeless = 16;    // temperatures; a greater rise is refused without a draw
+constexpr double kRounding = 1e-5;  // of the typical change; a smaller gain is no gain
+
+template <class Cost>
+class Annealer {
+ public:
+  template <class Terms>
+  Annealer(const Board& board, const Terms& terms, const int32_t* start, Random random,
+           const Stop& stop)
+      : board_(board),
+        layout_(board, start),
+        cost_(board, terms, layout_),
+        random_(random),
+        stop_(stop),
+        best_(layout_.place_of),
+        best_cost_(cost_.value()) {
+    for (int object = 0; object < board.objects(); ++object)
+      if (start[object] < board.open_places) movable_.push_back(object);
+  }
+
+  void run(double heat, double chill, int sweeps, std::atomic<int64_t>& swept) {
+    if (movable_.empty()) return;
+    const double unit = typical_change();
+    for (int sweep = 0; sweep < sweeps && !stop_; ++sweep, ++swept) {
+      sweep_at(unit * (heat + (chill - heat) * sweep / sweeps));
+      keep_if_best();
+    }
+    for (int round = 0; round < kDescents && descend(kRounding * unit);) ++round;
+    keep_if_best();
+  }
+
+  const std::vector<int32_t>& best() const { return best_; }
+  double best_cost() const { return best_cost_; }
+
+ private:
+  int place_in(int cell) {
+    const int room = board_.first[cell + 1] - board_.first[cell];
+    return board_.first[cell] + (room > 1 ? random_.below(room) : 0);
+  }
+
+  const int32_t* cells_near(int object) const {
+    return board_.nearby[board_.cell_of[layout_.place_of[object]]];
+  }
+
+  int place_near(int object, int reach) {
+    return place_in(cells_near(object)[random_.below(std::min(reach, board_.nearby.columns))]);
+  }
+
+  // Mostly a short step. A leap to the side of a similar object frees one that is stranded.
+  int destination(int object) {
+    const int kind = random_.below(32);
+    if (kind < 18) return place_near(object, kAdjacent);
+    if (kind < 24) return place_near(object, board_.nearby.columns);
+    if (kind == 24) return random_.below(board_.open_places);
+    return place_near(board_.similar[object][random_.below(board_.similar.columns)], kAdjacent);
+  }
+
+  Swap swap_of(int object, int place) const {
+    return {object, layout_.occupant[place], layout_.place_of[object], place};
+  }
+
+  bool moves(const Swap& swap) const {
+    return board_.cell_of[swap.from] != board_.cell_of[swap.to];
+  }
+
+  void apply(const Swap& swap) {
+    cost_.accept(swap);
+    layout_.apply(swap);
+  }
+
+  // The median, so that outliers and heavy weights do not set the temperature for all.
+  double typical_change() {
+    std::vector<double> changes;
+    for (int probe = 0; probe < kProbes; ++probe) {
+      const int object = movable_[random_.below(int(movable_.size()))];
+      const Swap swap = swap_of(object, place_near(object, kAdjacent));
+      const double change = moves(swap) ? std::abs(cost_.change(swap)) : 0;
+      if (change > 0) changes.push_back(change);
+    }
+    if (changes.empty()) return 0;
+    const auto middle = changes.begin() + changes.size() / 2;
+    std::nth_element(changes.begin(), middle, changes.end());
+    return *middle;
+  }
+
+  void sweep_at(double temperature) {
+    for (const int object : movable_) {
+      const Swap swap = swap_of(object, destination(object));
+      if (!moves(swap)) continue;
+      const double change = cost_.change(swap);
+      if (change <= 0 ||
+          (change < kHopeless * temperature && random_.uniform() < std::exp(-change / temperature)))
+        apply(swap);
+      if (stop_) return;
+    }
+  }
+
+  // Offers each object every adjacent cell; says whether any gained.
+  bool descend(double least_gain) {
+    bool gained = false;
+    for (const int object : movable_)
+      for (int k = 0; k < std::min(kAdjacent, board_.nearby.columns) && !stop_; ++k) {
+        const Swap swap = swap_of(object, place_in(cells_near(object)[k]));
+        if (moves(swap) && cost_.change(swap) < -least_gain) apply(swap), gained = true;
+      }
+    return gained;
+  }
+
+  void keep_if_best() {
+    if (cost_.value() < best_cost_) best_ = layout_.place_of, best_cost_ = cost_.value();
+  }
+
+  const Board& board_;
+  Layout layout_;
+  Cost cost_;
+  Random random_;
+  const Stop& stop_;
+  std::vector<int32_t> movable_, best_;
+  double best_cost_;
+};
+
+template <class Cost, class Terms>
+Annealed anneal_each(const Board& board, const Terms& terms, Table<int32_t> starts,
+                     const Schedule& schedule, const Watch& watch) {
+  Annealed annealed{{starts[0], starts[starts.rows]},
+                    std::vector<double>(starts.rows, std::numeric_limits<double>::infinity())};
+  std::atomic<int64_t> swept{0};
+  const auto task = [&](int64_t start, int, const Stop& stop) {
+    vectorised([&] {
+      Annealer<Cost> annealer(board, terms, starts[start], Random(schedule.seed, start), stop);
+      annealer.run(schedule.heat[start], schedule.chill, schedule.sweeps, swept);
+      std::copy_n(annealer.best().begin(), starts.columns,
+                  annealed.layouts.begin() + start * starts.columns);
+      annealed.costs[start] = annealer.best_cost();
+    });
+  };
+  for_each_task(starts.rows, schedule.threads, task,
+                [&](double) { return watch(double(swept) / schedule.sweeps / starts.rows); });
+  return annealed;
+}
+
+}  // namespace
+
+Annealed anneal(const Board& board, const StressTerms& terms, Table<int32_t> starts,
+                const Schedule& schedule, const Watch& watch) {
+  return anneal_each<StressCost>(board, terms, starts, schedule, watch);
+}
+
+Annealed anneal(const Board& board, const Links& links, Table<int32_t> starts,
+                const Schedule& schedule, const Watch& watch) {
+  return anneal_each<NeighbourCost>(board, links, starts, schedule, watch);
+}
+
+}  // namespace qapviz::tiles

@@ -1,0 +1,1 @@
+"""A cell of its own for every object: the classical quadratic assignment problem."""

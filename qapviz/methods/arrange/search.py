@@ -1,0 +1,112 @@
+"""The swap search: many starts at the coarsest level, of which ever fewer go on to finer ones."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from qapviz.arrays import Floats, Ints
+from qapviz.lattice import Lattice
+from qapviz.methods.arrange import quality
+from qapviz.methods.arrange.annealer import Annealer
+from qapviz.methods.arrange.levels import CoarseLevel, Level
+from qapviz.methods.arrange.objects import Objects, OutOfTime
+from qapviz.methods.arrange.places import Places
+from qapviz.methods.arrange.reassigning import reassigned
+from qapviz.methods.arrange.starts import first_layouts
+from qapviz.methods.run import Run
+from qapviz.restrictions import Restrictions
+from qapviz.scoring import EXACT_OBJECTS
+
+SMALL = 128  # objects; up to this many, starts are cheap, and so is each one's exact DPQ
+SMALL_STARTS = 64
+LEAST_SWEEPS = 30
+REASSIGNMENTS = 4  # at most
+
+
+@dataclass(frozen=True)
+class Effort:
+    coarsest: int  # free objects at the first level, at most
+    starts: int  # at the first level; half go on to each next one
+    sweeps: int
+    first_heat: float  # of the hottest start
+    heat: float  # at later levels
+    chill: float
+
+
+EFFORTS = {
+    "distances": Effort(coarsest=100, starts=32, sweeps=200, first_heat=1, heat=0.5, chill=0),
+    "neighbours": Effort(coarsest=64, starts=16, sweeps=500, first_heat=0.8, heat=0.4, chill=0.05),
+}
+FAVOURS = tuple(EFFORTS)
+
+
+def search(run: Run, lattice: Lattice, allowed: Restrictions, favour: str) -> Ints:
+    """A cell number for each object. A lattice without a width takes the best scale."""
+    count = len(run.problem)
+    if count <= EXACT_OBJECTS:
+        _ = run.problem.dissimilarities  # forms the matrix once, for the search and for the scores
+    pinned = np.array(list(allowed.pinned), np.int64)
+    free = np.setdiff1d(np.arange(count), pinned)
+    places = Places.of(lattice, allowed, count)
+    if favour == "neighbours" and len(free):
+        places = places.packed(len(free))
+    layout = np.empty(count, np.int64)
+    layout[free], layout[pinned] = np.arange(len(free)), places.open_count + np.arange(len(pinned))
+    if len(free) and count > 1:
+        with suppress(OutOfTime):
+            objects = Objects.of(run.problem, pinned, favour == "distances", run.budget)
+            fixed = favour == "distances" and lattice.width is not None
+            race = _Race(run, favour, lattice.pitch / objects.unit if fixed else None)
+            layout = race.winner(Level(objects, places))
+    return lattice.numbers(places.positions[layout])
+
+
+class _Race:
+    def __init__(self, run: Run, favour: str, pitch: float | None) -> None:
+        self.run, self.favour, self.pitch = run, favour, pitch
+        self.effort = EFFORTS[favour]
+        self.small = len(run.problem) <= SMALL
+
+    def winner(self, level: Level) -> Ints:
+        run, effort = self.run, self.effort
+        while len(level.objects.free) > effort.coarsest:
+            level = level.coarser(run.budget)
+        starts = SMALL_STARTS if self.small else effort.starts
+        layouts = first_layouts(run, level, starts, self.pitch)
+        # Cool starts keep to the continuous map, and hot ones may find a better shape.
+        heat = np.linspace(effort.first_heat / 4, effort.first_heat, len(layouts))
+        while isinstance(level, CoarseLevel):
+            with suppress(OutOfTime):
+                annealer = Annealer(run, level, self.favour, self.pitch)
+                layouts, _ = annealer.anneal(layouts, heat, effort.chill, self._sweeps(level))
+            layouts = np.array([level.split(each) for each in layouts[: -(-len(layouts) // 2)]])
+            level, heat = level.finer, np.full(len(layouts), effort.heat)
+        with suppress(OutOfTime):
+            return self._finish(level, layouts, heat)
+        return np.asarray(layouts[0])
+
+    def _finish(self, level: Level, layouts: Ints, heat: Floats) -> Ints:
+        annealer, sweeps = Annealer(self.run, level, self.favour, self.pitch), self._sweeps(level)
+        layouts, costs = annealer.anneal(layouts, heat, self.effort.chill, sweeps)
+        best, least = layouts[0], costs[0]
+        for _ in range(REASSIGNMENTS):
+            moved = reassigned(self.run, level, best, self.pitch)
+            if np.array_equal(moved, best):
+                break
+            found, cost = annealer.anneal(moved[None], 0, 0, 1)
+            if cost[0] >= least:
+                break
+            best, least = found[0], cost[0]
+        if self.favour == "neighbours" and self.small:
+            positions = level.places.positions
+            return max([best, *layouts], key=lambda x: quality.dpq(self.run.problem, positions[x]))
+        return np.asarray(best)
+
+    def _sweeps(self, level: Level) -> int:
+        """Fewer where a swap is dear: among very many objects, or in crowded cells."""
+        if self.favour == "distances":
+            share = min((6_000 / len(level.objects)) ** 2, 1)
+        else:
+            share = min(2 / level.places.sizes.mean(), 1)
+        return max(int(share * self.effort.sweeps), LEAST_SWEEPS)

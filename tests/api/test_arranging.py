@@ -1,0 +1,78 @@
+import numpy as np
+import oracles
+import pytest
+
+import qapviz as qv
+
+SIX = qv.Problem(oracles.random_problem(0, 6).dissimilarities, labels=list("abcdef"))
+
+
+@pytest.mark.parametrize(
+    ("m", "capacity", "shape"),
+    [
+        (1, 1, (1, 1)),
+        (2, 1, (1, 2)),
+        (9, 1, (3, 3)),
+        (10, 1, (3, 4)),
+        (50, 1, (7, 8)),
+        (9, 4, (2, 2)),
+    ],
+)
+def test_the_grid_is_chosen_to_fit(m, capacity, shape):
+    assert qv.arrange(oracles.random_problem(0, m), capacity=capacity).lattice.shape == shape
+
+
+def test_the_result_says_what_was_asked_and_survives_saving(tmp_path):
+    mask = [[True, False, True, True], [True, True, True, True]]
+    result = qv.arrange(SIX, mask=np.array(mask), favour="Neighbours")
+    assert result.lattice.shape == (2, 4)
+    assert result.coordinates == pytest.approx((result.cells + 0.5) * result.lattice.pitch)
+    expected = {"favour": "neighbours", "capacity": 1, "dpq": result.details["dpq"], "mask": mask}
+    result.save(tmp_path / "tiles.json")
+    assert qv.load(tmp_path / "tiles.json").details == expected
+
+
+@pytest.mark.parametrize("factor", [1e-20, 1e12])
+@pytest.mark.parametrize("options", [{}, {"method": "exact", "solver": "native"}])
+def test_the_unit_does_not_matter(factor, options):
+    scaled = qv.arrange(SIX.dissimilarities * factor, 3, **options)
+    assert scaled.stress == pytest.approx(qv.arrange(SIX, 3).stress)
+
+
+@pytest.mark.parametrize("options", [{}, {"favour": "neighbours"}, {"method": "exact"}])
+@pytest.mark.parametrize("given", [[[0]], [[0, 3], [3, 0]], np.zeros((5, 5))])
+def test_trivial_data_has_no_stress(given, options):
+    result = qv.arrange(given, **options)
+    assert (result.stress, result.details["dpq"]) == (0, 1)
+    assert len(np.unique(result.cells, axis=0)) == len(given)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"lattice": 2}, "6 objects but only 4 places"),
+        ({"mask": np.eye(3)}, "only 3 places"),
+        ({"pins": {"a": (0, 0), "b": (0, 0)}}, r"a, b are all pinned to cell \(0, 0\)"),
+        ({"pins": {"a": (0, 0)}, "mask": 1 - np.eye(3)}, "a is pinned .* the mask closes"),
+        ({"pins": {"a": (2, 0)}}, "not a cell of the 2 x 3 lattice"),
+        ({"mask": "mask.txt"}, "array of booleans"),
+        ({"mask": [[1, 1, 1], [1]]}, "differ in length"),
+        ({"mask": np.ones((3, 3)), "lattice": 4}, "Make them agree"),
+        ({"capacity": 0}, "capacity must be a whole number"),
+        ({"capacity": None}, "capacity must be a whole number"),
+        ({"favour": "neighbors"}, "Did you mean 'neighbours'"),
+        ({"method": "dacn"}, "Choose from: anneal, exact"),
+        ({"solver": "highs"}, "cannot use the option 'solver'"),
+        ({"method": "exact", "favour": "neighbours"}, "cannot favour 'neighbours'"),
+        ({"method": "exact", "lattice": 40}, "variables; the limit"),
+        ({"lattice": 600}, "360,000 places"),
+    ],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(qv.InputError, match=message):
+        qv.arrange(SIX, **options)
+
+
+def test_too_many_objects_are_refused():
+    with pytest.raises(qv.InputError, match="at most 25,000 can be arranged"):
+        qv.arrange(qv.Problem.from_points(np.arange(25_001.0)))

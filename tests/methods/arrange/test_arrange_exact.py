@@ -1,0 +1,90 @@
+import itertools
+
+import numpy as np
+import oracles
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qapviz as qv
+from qapviz.api.arguments import new_run
+from qapviz.methods.arrange.exact import prove_at_every_scale
+
+
+def enumerated(problem, shape, capacity=1, mask=None, pins=None, pitch=None):
+    """The least objective over every arrangement, each at its own best pitch or at this one."""
+    given, weights = oracles.terms(problem)
+    cells = np.argwhere(np.ones(shape) if mask is None else mask)
+    places = np.repeat(cells, capacity, axis=0)
+    maps = places[list(itertools.permutations(range(len(places)), len(problem)))]
+    for label, cell in (pins or {}).items():
+        maps = maps[(maps[:, problem.labels.index(label)] == cell).all(axis=1)]
+    steps = np.linalg.norm(maps[:, :, None] - maps[:, None], axis=-1)
+    if pitch is None:
+        squares = np.maximum((weights * steps**2).sum((1, 2), keepdims=True), 1e-300)
+        pitch = (weights * given * steps).sum((1, 2), keepdims=True) / squares
+    return (weights * (given - pitch * steps) ** 2).sum((1, 2)).min() / 2
+
+
+def small_case(seed):
+    rng = np.random.default_rng(seed)
+    shape, capacity = [((2, 3), 1), ((2, 4), 1), ((2, 2), 2), ((1, 6), 1), ((1, 2), 4)][seed % 5]
+    weighted, missing, sammon, masked, pinned = rng.random(5) < 0.4
+    problem = oracles.random_problem(
+        seed, 5, weighted=weighted, missing=missing, criterion="sammon" if sammon else "raw"
+    )
+    mask = np.ones(shape, bool)
+    mask[0, 1] = not masked or capacity == 4
+    pins = {problem.labels[2]: (0, 0)} if pinned else None
+    return problem, shape, {"capacity": capacity, "mask": mask, "pins": pins}
+
+
+def test_a_full_grid_is_proved_by_one_solve_of_the_ip():
+    problem = oracles.random_problem(0, 6)
+    result = qv.arrange(problem, (2, 3), method="exact")
+    assert result.objective == pytest.approx(enumerated(problem, (2, 3)))
+    assert (result.status, result.gap, result.bound) == ("optimal", 0, result.objective)
+    assert (result.details["model"], result.details["scales_solved"]) == ("ip", 1)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_the_ip_agrees_with_enumeration(seed):
+    problem, shape, rules = small_case(seed)
+    result = qv.arrange(problem, shape, method="exact", **rules)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(enumerated(problem, shape, **rules))
+
+
+@given(st.integers(0, 10_000))
+def test_the_proof_finds_the_best_scale_from_a_poor_start(seed):
+    problem, shape, rules = small_case(seed)
+    sub = qv.Subproblem.whole(problem, qv.Lattice(shape), **rules)
+    start = np.repeat(np.flatnonzero(rules["mask"]), rules["capacity"])[[1, 3, 0, 2, 4]]
+    proof = prove_at_every_scale(new_run(problem, "exact"), sub, start, None, "native")
+    pins = dict(zip(problem.labels, sub.lattice.cells(proof.assignment).tolist(), strict=True))
+    reached = enumerated(problem, shape, **rules | {"pins": pins})
+    assert proof.status == "optimal"
+    assert reached == pytest.approx(enumerated(problem, shape, **rules))
+
+
+@given(st.integers(0, 10_000))
+def test_annealing_finds_the_optimum_of_a_small_problem(seed):
+    problem, shape, rules = small_case(seed)
+    expected = enumerated(problem, shape, **rules)
+    assert qv.arrange(problem, shape, **rules).objective == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "exact", "solver": "native"}])
+def test_a_given_width_is_kept(options):
+    problem = oracles.random_problem(1, 5)
+    result = qv.arrange(problem, qv.Lattice((2, 4), width=0.8), **options)
+    assert result.lattice.width == 0.8
+    assert result.objective == pytest.approx(enumerated(problem, (2, 4), pitch=0.2))
+
+
+@pytest.mark.parametrize("m", [36, 30])
+def test_a_proof_cut_short_has_a_bound(m):
+    problem = oracles.random_problem(0, m)
+    result = qv.arrange(problem, 6, method="exact", solver="native", time_limit=0.4)
+    assert result.status == "time_limit"
+    assert 0 <= result.bound < result.objective

@@ -1,0 +1,172 @@
+import numpy as np
+import oracles
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment, quadratic_assignment
+from scipy.spatial.distance import cdist
+
+import qapviz as qv
+from qapviz import _core
+from qapviz.api.arguments import new_run
+from qapviz.methods.arrange import links
+from qapviz.methods.arrange.annealer import Annealer
+from qapviz.methods.arrange.levels import Level
+from qapviz.methods.arrange.objects import Objects
+from qapviz.methods.arrange.places import Places
+from qapviz.restrictions import restrictions
+
+FAVOURS = ["distances", "neighbours"]
+
+
+def grid_points(shape):
+    return np.indices(shape).reshape(len(shape), -1).T.astype(float)
+
+
+def random_case(seed, most):
+    """A problem, and a mask, capacity and pins that it can meet."""
+    rng = np.random.default_rng(seed)
+    shape = tuple(rng.integers(1, 1 + [40, 14, 6][seed % 3], 1 + seed % 3).tolist())
+    mask = rng.random(shape) < rng.choice([0.6, 1])
+    mask.flat[rng.integers(mask.size)] = True
+    capacity = int(rng.choice([1, 1, 2, 5]))
+    places = rng.permutation(np.repeat(np.argwhere(mask), capacity, axis=0))
+    m = min(most, max(1, int(len(places) * rng.choice([0.3, 0.9, 1]))))
+    weighted, missing, sammon = (rng.random(3) < 0.3) & (m > 1)
+    problem = oracles.random_problem(
+        seed, m, weighted=weighted, missing=missing, criterion="sammon" if sammon else "raw"
+    )
+    pinned = rng.permutation(m)[: int(m * rng.choice([0, 0.1, 0.1, 0.6, 1]))]
+    pins = {problem.labels[i]: tuple(places[i].tolist()) for i in pinned}
+    return problem, {"mask": mask, "capacity": capacity, "pins": pins}
+
+
+@given(st.integers(0, 10_000), st.sampled_from(FAVOURS))
+def test_capacity_pins_and_mask_hold(seed, favour):
+    problem, rules = random_case(seed, 160)
+    result = qv.arrange(problem, favour=favour, **rules)
+    assert rules["mask"][tuple(result.cells.T)].all()
+    assert np.unique(result.cells, axis=0, return_counts=True)[1].max() <= rules["capacity"]
+    for label, cell in rules["pins"].items():
+        assert tuple(result.cells[problem.labels.index(label)]) == cell
+    assert result.objective == pytest.approx(oracles.objective(problem, result.coordinates))
+    for factor in (0.999, 1.001):
+        assert oracles.objective(problem, factor * result.coordinates) >= result.objective - 1e-12
+
+
+@given(st.integers(0, 10_000), st.sampled_from(["best pitch", "fixed pitch", "neighbours"]))
+def test_the_running_cost_of_many_swaps_is_the_true_cost(seed, kind):
+    problem, rules = random_case(seed, 40)
+    lattice, run = qv.Lattice(rules["mask"].shape), new_run(problem, "anneal")
+    allowed = restrictions(problem, lattice, **rules)
+    objects = Objects.of(problem, np.array(list(allowed.pinned), int), True, run.budget)
+    places, free = Places.of(lattice, allowed, len(problem)), len(objects.free)
+    if not free or len(problem) < 2:
+        return
+    favour, pitch = "distances", 0.1 if kind == "fixed pitch" else None
+    if kind == "neighbours":
+        favour, places = kind, places.packed(free)
+    level = Level(objects, places)
+    start = level.layout(np.arange(free))[None]
+    (layout,), (cost,) = Annealer(run, level, favour, pitch).anneal(start, 1.0, 0, 20)
+
+    given, cells = objects.dissimilarities.astype(float), places.cell_of[layout]
+    weights = 1 if objects.weights is None else objects.weights
+    steps = cdist(places.cells[cells], places.cells[cells])
+    products, squares = (weights * given * steps).sum() / 2, (weights * steps**2).sum() / 2
+    if kind == "neighbours":
+        strengths = links.links(places, links.dpq_worths(objects.dissimilarities)).toarray()
+        expected = (strengths[np.ix_(cells, cells)] * given).sum() / 2
+    elif pitch:
+        expected = pitch**2 * squares - 2 * pitch * products
+    else:
+        expected = -(products**2) / (squares or 1)
+    assert cost == pytest.approx(expected, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("favour", FAVOURS)
+@pytest.mark.parametrize("shape", [(4, 4), (5, 9), (18, 18), (150,), (3, 4, 5)])
+def test_a_shuffled_grid_is_put_back(shape, favour):
+    points = np.random.default_rng(0).permutation(grid_points(shape)) * 7
+    result = qv.arrange(qv.Problem.from_points(points), shape, favour=favour)
+    assert result.stress == pytest.approx(0, abs=1e-12)
+    assert result.lattice.pitch == pytest.approx(7)
+    assert result.details["dpq"] == pytest.approx(1)
+
+
+def test_pins_and_missing_pairs_do_not_hide_a_grid():
+    points = grid_points((11, 13))
+    given = cdist(points, points)
+    gaps = np.triu(np.random.default_rng(0).random(given.shape) < 0.4, 1)
+    given[gaps | gaps.T] = np.nan
+    problem = qv.Problem(given)
+    pins = {problem.labels[0]: (0, 0), problem.labels[12]: (0, 12)}
+    assert np.array_equal(qv.arrange(problem, (11, 13), pins=pins).cells, points)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3, 10])
+def test_stress_is_below_that_of_the_usual_recipes(dimensions):
+    points = np.random.default_rng(dimensions).normal(size=(144, dimensions))
+    problem, cells = qv.Problem.from_points(points), grid_points((12, 12))
+    given, steps = problem.dissimilarities, cdist(cells, cells)
+    projected = np.linalg.svd(points - points.mean(0), full_matrices=False)[0][:, :2]
+    for order in (
+        linear_sum_assignment(cdist(projected, cells, "sqeuclidean"))[1],
+        quadratic_assignment(given, steps, options={"maximize": True}).col_ind,
+    ):
+        pitch = (given * steps[np.ix_(order, order)]).sum() / (steps**2).sum()
+        assert qv.arrange(problem).stress <= oracles.stress(problem, pitch * cells[order])
+
+
+def test_each_favour_wins_on_its_own_measure():
+    problem = qv.Problem.from_points(np.random.default_rng(0).random((200, 3)))
+    distances, neighbours = (qv.arrange(problem, favour=favour) for favour in FAVOURS)
+    assert distances.stress < 0.8 * neighbours.stress
+    assert neighbours.details["dpq"] > distances.details["dpq"] + 0.05
+
+
+@pytest.mark.parametrize("favour", FAVOURS)
+def test_a_pair_of_no_weight_has_no_say(favour):
+    given = np.array(oracles.random_problem(0, 30).dissimilarities)
+    weights, spoilt = np.ones_like(given), given.copy()
+    weights[0, 1] = weights[1, 0] = 0
+    spoilt[0, 1] = spoilt[1, 0] = 1e6
+    one, other = (
+        qv.arrange(qv.Problem(d, weights=weights), favour=favour) for d in (given, spoilt)
+    )
+    assert one.details["dpq"] == pytest.approx(other.details["dpq"], abs=0.02)
+    assert one.stress == pytest.approx(other.stress, rel=0.1)
+
+
+@pytest.mark.parametrize("favour", FAVOURS)
+def test_the_seed_alone_decides_the_map(favour):
+    problem = oracles.random_problem(0, 150)
+    one, same, other = (
+        qv.arrange(problem, favour=favour, seed=seed, threads=threads).cells
+        for seed, threads in [(1, 1), (1, 3), (2, 1)]
+    )
+    assert np.array_equal(one, same)
+    assert not np.array_equal(one, other)
+
+
+@pytest.mark.parametrize("favour", FAVOURS)
+@pytest.mark.parametrize("calls", [0, 3, 10, 14, 20])
+def test_a_stop_at_any_moment_gives_a_valid_map(favour, calls, monkeypatch):
+    remaining = iter([1.0] * calls)
+    monkeypatch.setattr("qapviz.budget.Budget.remaining", property(lambda _: next(remaining, 0)))
+    problem = oracles.random_problem(0, 131)
+    result = qv.arrange(problem, favour=favour, pins={problem.labels[5]: (3, 3)})
+    assert result.status == "time_limit"
+    assert len(np.unique(result.cells, axis=0)) == 131
+    assert tuple(result.cells[5]) == (3, 3)
+
+
+def test_relaxing_is_a_step_of_majorisation():
+    rng = np.random.default_rng(0)
+    given, weights = oracles.terms(oracles.random_problem(0, 300, weighted=True))
+    points = rng.random((300, 3))
+    pulls = weights * given / (0.5 * cdist(points, points) + np.eye(300))
+    expected = weights @ points + pulls.sum(1)[:, None] * points - pulls @ points
+    stress = _core.TileStress(weights.astype("f"), 0.5)
+    moved = _core.relax_tiles(given.astype("f"), stress, points.astype("f"), 2, lambda _: False)
+    assert moved == pytest.approx(expected / weights.sum(1)[:, None], abs=1e-4)
