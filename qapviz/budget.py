@@ -43,6 +43,7 @@ class Budget:
     def __init__(self, time_limit: float | None = None, listener: Listener | None = None) -> None:
         unlimited = time_limit is None or time_limit == math.inf
         self.time_limit = None if unlimited else checks.positive_number("time_limit", time_limit)
+        self.fills = not unlimited  # whether a search that could end sooner should use all the time
         self._listener = listener
         self._started = time.perf_counter()
         self._interrupted = False
@@ -68,10 +69,10 @@ class Budget:
             self.cut_short = Status.TIME_LIMIT
         return self.cut_short
 
-    def share(self, fraction: float, *, quiet: bool = False) -> Budget:
+    def share(self, fraction: float, *, quiet: bool = False, fill: bool = True) -> Budget:
         """A budget for one stage: this fraction of the time left, and the same Ctrl-C."""
         part = Budget(listener=None if quiet else self._listener)
-        part._parent = self
+        part._parent, part.fills = self, self.fills and fill
         if self.time_limit is not None:
             part.time_limit = fraction * self.remaining
         return part

@@ -95,6 +95,10 @@ class Lattice:
         """Where these cells lie, in the data's units."""
         return (self.cells(numbers) + 0.5) * self.pitch
 
+    def nearest(self, positions: Floats) -> Ints:
+        """The numbers of the cells closest to these positions."""
+        return self.numbers(np.clip(positions / self.pitch, 0, np.array(self.shape) - 1))
+
     def distances(self, these: ArrayLike, those: ArrayLike) -> Floats:
         """The distance from each of these cells to each of those."""
         return np.asarray(cdist(self.cells(these), self.cells(those)) * self.pitch)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from qapviz import _core
 from qapviz.arrays import Floats, Index, bands
 from qapviz.problem import Problem
 
@@ -22,15 +22,18 @@ class Score:
     estimated: bool
 
 
+def is_large(problem: Problem) -> bool:
+    """Whether to work from samples of the pairs, rather than form them all."""
+    return len(problem) > EXACT_OBJECTS and not problem._has_matrix
+
+
 def score(problem: Problem, coordinates: Floats) -> Score:
-    estimated = len(problem) > EXACT_OBJECTS and not problem._has_matrix
+    estimated = is_large(problem)
     sums, pairs = np.zeros(3), 0.0
     for rows, columns, share in _sampled_blocks(problem) if estimated else _all_blocks(problem):
         given, weights = problem._block(rows, columns)
-        drawn = cdist(coordinates[rows], coordinates[columns])
-        for k, values in enumerate((given - drawn, given, drawn)):
-            weighted = values if weights is None else weights * values
-            sums[k] += share * np.einsum("ij,ij->", weighted, values)
+        block = _core.stress_sums(given, weights, coordinates[rows], coordinates[columns])
+        sums += share * np.array(block)
         pairs += share * (given.size - len(given))
     if estimated:
         sums *= math.comb(len(problem), 2) / pairs

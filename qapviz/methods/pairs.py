@@ -1,20 +1,27 @@
-"""A problem's matrices as the compiled searches read them: single precision, of size about 1."""
+"""A problem's matrices as the compiled searches read them, scaled to a size of about 1."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qapviz import _core
-from qapviz.arrays import Floats, Ints, Singles, bands
+from qapviz.arrays import Floats, Singles, bands
 from qapviz.problem import Problem
 
 HEAVIEST = 1e12  # times the usual weight; more would overflow single precision to no purpose
 
+Rows = Callable[[slice], tuple[Floats, Floats | None]]
+
 
 @dataclass(frozen=True, eq=False)
 class ScaledPairs:
-    """Lengths are in units of `length`, and objectives in units of `cost`.
+    """In single precision. Lengths are in units of `length`, and objectives in units of `cost`.
 
     A pair far heavier than all the others, as near-duplicates are under Sammon's criterion, locks
     its two objects in place, since neither can move alone. `guide` caps such weights; searches
@@ -27,41 +34,94 @@ class ScaledPairs:
     cost: float
     exact: _core.Pairs
     guide: _core.Pairs
+    rows: Rows  # the source, in the data's units
 
     def __len__(self) -> int:
         return len(self.dissimilarities)
 
+    @cached_property
+    def double(self) -> DoublePairs:
+        return _double(len(self), self.rows, self.length)
 
-def scaled_pairs(problem: Problem, objects: Ints | None = None) -> ScaledPairs:
-    """The pairs of the whole problem, whose matrix this forms, or those among some objects."""
-    if objects is not None:
-        among, weights = problem._block(objects, objects)
-        return _scaled(len(objects), lambda band: _rows(among, weights, band), float(among.max()))
-    return _scaled(len(problem.dissimilarities), problem._block, problem._largest)
+    @cached_property
+    def total(self) -> float:
+        """The objective of the map with all objects at one point."""
+        given = self.dissimilarities
+        if self.weights is None:
+            return float(np.einsum("ij,ij->i", given, given).sum(dtype=float)) / 2
+        return float(np.einsum("ij,ij,ij->i", self.weights, given, given).sum(dtype=float)) / 2
+
+    @cached_property
+    def usual(self) -> float:
+        """A middling dissimilarity."""
+        return _usual(self.dissimilarities[_sampled(len(self))])
 
 
-def _rows(among: Floats, weights: Floats | None, band: slice) -> tuple[Floats, Floats | None]:
-    return among[band], None if weights is None else weights[band]
+@dataclass(frozen=True, eq=False)
+class DoublePairs:
+    """The same in double precision, with no guide."""
+
+    weights: Floats | None
+    length: float
+    cost: float
+    compiled: _core.DoublePairs
+
+
+def scaled_pairs(problem: Problem) -> ScaledPairs:
+    """This forms the problem's matrix."""
+    return _single(len(problem.dissimilarities), problem._block, problem._largest)
+
+
+def scaled_block(given: Floats, weights: Floats | None) -> ScaledPairs:
+    """From D and w among some objects."""
+
+    def rows(band: slice) -> tuple[Floats, Floats | None]:
+        return given[band], None if weights is None else weights[band]
+
+    return _single(len(given), rows, float(given.max()))
+
+
+def double_pairs(problem: Problem) -> DoublePairs:
+    return _double(len(problem.dissimilarities), problem._block, problem._largest)
+
+
+def _double(count: int, rows: Rows, largest: float) -> DoublePairs:
+    given, weights, length, cost = _scaled(count, rows, largest, np.float64)
+    return DoublePairs(weights, length, cost, _core.DoublePairs(given, weights))
+
+
+def _single(count: int, rows: Rows, largest: float) -> ScaledPairs:
+    given, weights, length, cost = _scaled(count, rows, largest, np.float32)
+    exact = guide = _core.Pairs(given, weights)
+    if weights is not None:
+        sample = weights[_sampled(count)]
+        cap = max(np.count_nonzero(sample) / len(sample) / 2, 1)  # half an object's usual total
+        if weights.max() > 8 * cap:
+            guide = _core.Pairs(given, np.minimum(weights, np.float32(cap)))
+    return ScaledPairs(given, weights, length, cost, exact, guide, rows)
 
 
 def _scaled(
-    count: int, rows: Callable[[slice], tuple[Floats, Floats | None]], largest: float
-) -> ScaledPairs:
+    count: int, rows: Rows, largest: float, dtype: type
+) -> tuple[NDArray[Any], NDArray[Any] | None, float, float]:
     length = largest or 1.0
-    _, sample = rows(slice(0, count, max(1, count // 64)))
-    usual = float(np.median(sample[sample > 0])) if sample is not None and sample.any() else 1.0
-    dissimilarities = np.empty((count, count), np.float32)
-    weights = None if sample is None else np.empty_like(dissimilarities)
+    _, sample = rows(_sampled(count))
+    usual = 1.0 if sample is None else _usual(sample)
+    scaled: NDArray[Any] = np.empty((count, count), dtype)
+    scaled_weights = None if sample is None else np.empty_like(scaled)
     for band in bands(count, count):
-        given, weighting = rows(band)
-        np.multiply(given, 1 / length, out=dissimilarities[band], casting="same_kind")
-        if weights is not None and weighting is not None:
-            weights[band] = np.minimum(weighting, HEAVIEST * usual) / usual
-    if weights is not None:
-        np.fill_diagonal(weights, 0)
-    exact = guide = _core.Pairs(dissimilarities, weights)
-    if weights is not None and sample is not None:
-        cap = max(np.count_nonzero(sample) / len(sample) / 2, 1)  # half an object's usual total
-        if weights.max() > 4 * cap:
-            guide = _core.Pairs(dissimilarities, np.minimum(weights, np.float32(cap)))
-    return ScaledPairs(dissimilarities, weights, length, usual * length**2, exact, guide)
+        given, weights = rows(band)
+        np.multiply(given, 1 / length, out=scaled[band], casting="same_kind")
+        if weights is not None and scaled_weights is not None:
+            scaled_weights[band] = np.minimum(weights, HEAVIEST * usual) / usual
+    if scaled_weights is not None:
+        np.fill_diagonal(scaled_weights, 0)
+    return scaled, scaled_weights, length, usual * length**2
+
+
+def _sampled(count: int) -> slice:
+    return slice(0, count, max(1, count // 32))
+
+
+def _usual(values: NDArray[Any]) -> float:
+    return float(np.median(values[values > 0])) if values.any() else 1.0

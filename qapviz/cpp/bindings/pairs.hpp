@@ -4,16 +4,11 @@
 #include <nanobind/stl/optional.h>
 
 #include <optional>
-#include <stdexcept>
 
 #include "bindings/arrays.hpp"
 #include "common/pairs.hpp"
 
 namespace qapviz {
-
-inline void require(bool condition, const char* message) {
-  if (!condition) throw std::invalid_argument(message);
-}
 
 // Keeps the arrays alive for as long as the view of them.
 template <class Real>
@@ -31,5 +26,12 @@ struct HeldPairs {
   std::pair<Matrix, std::optional<Matrix>> arrays;
   Pairs<Real> view;
 };
+
+template <class Real>
+void bind_pairs(nb::module_& module, const char* name) {
+  nb::class_<HeldPairs<Real>>(module, name)
+      .def(nb::init<Input<Real, 2>, std::optional<Input<Real, 2>>>(), nb::arg("dissimilarities"),
+           nb::arg("weights").none());
+}
 
 }  // namespace qapviz

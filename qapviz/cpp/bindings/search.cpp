@@ -43,10 +43,7 @@ nb::tuple starts(const Search& search, uint64_t seed, int64_t first, size_t coun
     };
     objectives[index] = search.objective(search.start(random, stop, reached));
   };
-  {
-    nb::gil_scoped_release released;
-    for_each_task(count, threads, one_start, watch);
-  }
+  without_gil([&] { for_each_task(count, threads, one_start, watch); });
   return nb::make_tuple(to_numpy(std::move(numbers), {count, levels, objects}),
                         to_numpy(std::move(objectives), {count}),
                         to_numpy(std::move(seconds), {count, levels}));
@@ -66,10 +63,7 @@ nb::tuple changed(const Search& search, Input<int64_t, 2> members, int threads, 
     write(cells, search.finest(), &numbers[index * objects]);
     objectives[index] = search.objective(cells);
   };
-  {
-    nb::gil_scoped_release released;
-    for_each_task(count, threads, one_member, watch);
-  }
+  without_gil([&] { for_each_task(count, threads, one_member, watch); });
   return nb::make_tuple(to_numpy(std::move(numbers), {count, objects}),
                         to_numpy(std::move(objectives), {count}));
 }
@@ -96,9 +90,7 @@ nb::tuple cross(const Search& search, Input<int64_t, 1> best, Input<int64_t, 2> 
 
 void bind_search(nb::module_& module) {
   using Held = HeldPairs<float>;
-  nb::class_<Held>(module, "Pairs")
-      .def(nb::init<Held::Matrix, std::optional<Held::Matrix>>(), "dissimilarities"_a,
-           "weights"_a.none());
+  bind_pairs<float>(module, "Pairs");
   nb::enum_<Reach>(module, "Reach")
       .value("ALL", Reach::kAll)
       .value("SIBLINGS", Reach::kSiblings)

@@ -45,4 +45,16 @@ void for_each_task(int64_t count, int threads,
       [&] { return watch(double(done)); });
 }
 
+void share_out(int count, int threads, const std::function<void(int)>& task) {
+  std::atomic<int> next{0};
+  const auto work = [&] {
+    for (int index; (index = next++) < count;) task(index);
+  };
+  std::vector<std::future<void>> others;
+  for (int thread = 1; thread < std::min(threads, count); ++thread)
+    others.push_back(std::async(std::launch::async, work));
+  work();
+  for (auto& other : others) other.get();
+}
+
 }  // namespace qapviz

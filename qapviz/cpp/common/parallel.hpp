@@ -23,4 +23,8 @@ void run_watched(int threads, const std::function<void(int, const Stop&)>& work,
 void for_each_task(int64_t count, int threads,
                    const std::function<void(int64_t, int, const Stop&)>& task, const Watch& watch);
 
+// Runs task(index) for each index below `count`, on the calling thread and threads - 1 more. For
+// short work: nothing watches it.
+void share_out(int count, int threads, const std::function<void(int)>& task);
+
 }  // namespace qapviz

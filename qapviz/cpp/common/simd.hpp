@@ -38,10 +38,11 @@ inline Vector root(Vector squares) {
 }
 
 template <class Vector>
-inline double sum(const Vector& lanes) {
-  double total = 0;
-  for (size_t lane = 0; lane < sizeof lanes / sizeof lanes[0]; ++lane) total += lanes[lane];
-  return total;
+inline auto sum(const Vector& v) {
+  if constexpr (sizeof v / sizeof v[0] == 4)
+    return (v[0] + v[2]) + (v[1] + v[3]);
+  else
+    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
 }
 
 // The sum of term(j) over j < count, in independent lanes so that it vectorises.

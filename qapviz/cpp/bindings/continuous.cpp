@@ -1,0 +1,119 @@
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/function.h>
+
+#include <cmath>
+
+#include "bindings/pairs.hpp"
+#include "continuous/polish.hpp"
+#include "continuous/stress.hpp"
+#include "continuous/sums.hpp"
+
+namespace qapviz {
+namespace {
+
+using namespace nb::literals;
+using Coordinates = Input<double, 2>;  // a row an object
+
+Map to_map(const double* rows, size_t count, size_t dimensions) {
+  require(1 <= dimensions && dimensions <= 3, "a map has 1 to 3 dimensions");
+  Map map{int(count), int(dimensions), std::vector<double>(count * dimensions)};
+  for (int i = 0; i < map.count; ++i)
+    for (int axis = 0; axis < map.dimensions; ++axis) map.at(axis, i) = *rows++;
+  return map;
+}
+
+Map to_map(const Coordinates& rows, size_t count) {
+  require(rows.shape(0) == count, "a map needs a row for each object");
+  return to_map(rows.data(), count, rows.shape(1));
+}
+
+void write(const Map& map, double* rows) {
+  for (int i = 0; i < map.count; ++i)
+    for (int axis = 0; axis < map.dimensions; ++axis) *rows++ = map.at(axis, i);
+}
+
+Output<double> to_rows(const Map& map) {
+  std::vector<double> rows(map.values.size());
+  write(map, rows.data());
+  return to_numpy(std::move(rows), {size_t(map.count), size_t(map.dimensions)});
+}
+
+// Maps that were never begun keep their coordinates, with an infinite objective.
+template <class Real>
+nb::tuple polish_maps(const HeldPairs<Real>& pairs, Input<double, 3> maps, int steps,
+                      double tolerance, int relocations, int threads, const Watch& watch) {
+  const size_t count = maps.shape(0), objects = pairs.view.count, dimensions = maps.shape(2);
+  require(maps.shape(1) == objects, "a map needs a row for each object");
+  std::vector<double> rows(maps.data(), maps.data() + maps.size()), objectives(count, INFINITY);
+  const int threads_each = std::max(1, threads / int(std::max<size_t>(count, 1)));
+  const auto one_map = [&](int64_t index, int, const Stop& stop) {
+    double* own = &rows[index * objects * dimensions];
+    Map map = to_map(own, objects, dimensions);
+    objectives[index] =
+        polish(pairs.view, map, {steps, tolerance, relocations}, threads_each, stop);
+    write(map, own);
+  };
+  without_gil([&] { for_each_task(count, threads, one_map, watch); });
+  return nb::make_tuple(to_numpy(std::move(rows), {count, objects, dimensions}),
+                        to_numpy(std::move(objectives), {count}));
+}
+
+nb::tuple gradient(const HeldPairs<double>& pairs, Coordinates coordinates, int threads) {
+  const Map map = to_map(coordinates, pairs.view.count);
+  Map slope = map;
+  const double objective = without_gil([&] {
+    return Stress<double>(pairs.view, map.dimensions, threads).evaluate(map, slope.values);
+  });
+  return nb::make_tuple(objective, to_rows(slope));
+}
+
+Output<double> hessian_diagonal(const HeldPairs<double>& pairs, Coordinates coordinates) {
+  Map map = to_map(coordinates, pairs.view.count);
+  map.values = without_gil([&] { return curvature(pairs.view, map); });
+  return to_rows(map);
+}
+
+Output<double> place_rows(Coordinates anchors, Input<float, 2> given,
+                          std::optional<Input<float, 2>> weights, int basins, int threads) {
+  require(given.shape(1) > 0 && (!weights || weights->size() == given.size()), "shapes differ");
+  const Map map = to_map(anchors, given.shape(1));
+  const float* w = weights ? weights->data() : nullptr;
+  return to_rows(
+      without_gil([&] { return place(map, given.data(), w, given.shape(0), basins, threads); }));
+}
+
+using Strided = nb::ndarray<const double, nb::ndim<2>, nb::device::cpu>;
+
+std::array<double, 3> sums(Strided given, std::optional<Strided> weights, Coordinates rows,
+                           Coordinates columns) {
+  const auto block = [&](const Strided& values) {
+    require(values.shape(0) == given.shape(0) && values.shape(1) == given.shape(1),
+            "shapes differ");
+    require(values.shape(1) < 2 || values.stride(1) == 1, "rows must be contiguous");
+    return Block{values.data(), values.stride(0)};
+  };
+  require(rows.shape(1) == columns.shape(1), "dimensions differ");
+  return without_gil([&] {
+    return stress_sums(block(given), weights ? block(*weights) : Block{},
+                       to_map(rows, given.shape(0)), to_map(columns, given.shape(1)));
+  });
+}
+
+}  // namespace
+
+void bind_continuous(nb::module_& module) {
+  bind_pairs<double>(module, "DoublePairs");
+  const auto bind_polish = [&](auto function) {
+    module.def("polish", function, "pairs"_a, "maps"_a, "steps"_a, "tolerance"_a, "relocations"_a,
+               "threads"_a, "watch"_a);
+  };
+  bind_polish(polish_maps<float>);
+  bind_polish(polish_maps<double>);
+  module.def("gradient", gradient, "pairs"_a, "coordinates"_a, "threads"_a);
+  module.def("hessian_diagonal", hessian_diagonal, "pairs"_a, "coordinates"_a);
+  module.def("place", place_rows, "anchors"_a, "given"_a, "weights"_a.none(), "basins"_a,
+             "threads"_a);
+  module.def("stress_sums", sums, "given"_a, "weights"_a.none(), "rows"_a, "columns"_a);
+}
+
+}  // namespace qapviz

@@ -1,0 +1,26 @@
+// From any map to a good local minimum, and new objects onto a finished map.
+#pragma once
+
+#include "common/pairs.hpp"
+#include "common/parallel.hpp"
+#include "continuous/map.hpp"
+
+namespace qapviz {
+
+struct Effort {
+  int steps;         // of L-BFGS, in one descent
+  double tolerance;  // the relative gain at which a descent ends
+  int relocations;   // passes that move single objects to better basins, each with a new descent
+};
+
+// Returns the objective.
+template <class Real>
+double polish(const Pairs<Real>& pairs, Map& map, const Effort& effort, int threads,
+              const Stop& stop);
+
+// The best place of each of `count` objects, from its row of dissimilarities and of weights (null
+// for 1) to the anchors.
+Map place(const Map& anchors, const float* given, const float* weights, int count, int basins,
+          int threads);
+
+}  // namespace qapviz

@@ -1,0 +1,129 @@
+"""The best continuous map: race starts of several kinds, polish the best, and shake those."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qapviz import _core
+from qapviz.arrays import Floats
+from qapviz.lattice import Lattice
+from qapviz.methods.auto.classical import classical_axes
+from qapviz.methods.auto.evolving import BROOD, Log, attempts, evolved, shaken
+from qapviz.methods.local_search import DACN
+from qapviz.methods.pairs import ScaledPairs
+from qapviz.methods.pool import Pool
+from qapviz.methods.run import Run
+from qapviz.result import Step
+
+AXES = 8  # of classical scaling, whose views are starts
+COARSE_SIDE = {1: 32, 2: 4, 3: 4}  # of the lattice whose DACN maps are starts
+RUGGED = 0.1  # above this stress local minima abound, and DACN's maps are the better starts
+MOST_DESCENTS, DESCENT_PAIRS = 1600, 15_000_000  # shaking: descents, and descents times m^2
+DOUBLE_OBJECTS = 3000  # up to here, a nearly exact map is finished in double precision
+
+
+@dataclass(frozen=True)
+class Effort:
+    steps: int
+    tolerance: float = 1e-5
+    relocations: int = 0
+
+
+GLANCE, LOOK, SETTLE = Effort(4), Effort(7), Effort(200, 2e-5)
+CHILD, FINISH, CONVERGE = Effort(200, 1e-5, 2), Effort(300, 2e-6, 12), Effort(2000, 2e-7)
+
+
+def best_map(
+    run: Run,
+    pairs: ScaledPairs,
+    dimensions: int,
+    start: Floats | None = None,
+    history: list[Step] | None = None,
+) -> Floats:
+    """In the data's units."""
+    if pairs.total == 0:
+        return np.zeros((len(pairs), dimensions))
+    log = Log(run.budget, pairs, [] if history is None else history)
+    search = _Search(run, pairs, dimensions, log)
+    given = None if start is None else (start - start.mean(axis=0)) / pairs.length
+    best = attempts(lambda number: search.once(number, given), log)
+    maps = best.maps
+    if best.lowest < 1e-7 * pairs.total and len(pairs) <= DOUBLE_OBJECTS:
+        maps, _ = _descended(run, pairs.double.compiled, maps, Effort(1000, 1e-9))
+    return np.asarray(maps[0] * pairs.length)
+
+
+class _Search:
+    def __init__(self, run: Run, pairs: ScaledPairs, dimensions: int, log: Log) -> None:
+        self.run, self.pairs, self.dimensions, self.log = run, pairs, dimensions, log
+        self.rng = np.random.default_rng(run.seed)
+        self.axes = classical_axes(pairs, AXES, self.rng)
+        self.judges = [] if pairs.guide is pairs.exact else [pairs.double.compiled]
+        objects = len(pairs)
+        self.descents = min(MOST_DESCENTS, 10 * objects**2, DESCENT_PAIRS // objects**2)
+
+    def once(self, attempt: int, given: Floats | None) -> Pool:
+        """Each kind of start is raced on its own, since some kinds look better early on."""
+        log = self.log
+        descents = max(self.descents, 2 * BROOD * (attempt > 0))
+        finalists = 1 + descents // 50
+        pool = self.polished(self.axes[None, :, : self.dimensions], SETTLE)
+        log.note("classical start", pool)
+        if given is not None and attempt == 0:
+            pool += self._polish(given[None], SETTLE)
+        kinds = {"other views": self.views, "lattice starts": self.lattice_maps}
+        rugged = pool.lowest > RUGGED * self.pairs.total
+        for (stage, starts), count in zip(kinds.items(), (6, 6 if rugged else 1), strict=True):
+            if log.finished(pool):
+                break
+            raced = self.polished(starts(count + 2 * (finalists - 1)), GLANCE)
+            raced = self.polished(raced.best(finalists + count // 3).maps, LOOK)
+            pool += self.polished(raced.best(finalists).maps, CHILD if finalists > 1 else SETTLE)
+            log.note(stage, pool)
+        pool = evolved(pool, self.breed, descents, log)
+        for stage, effort in (("relocating", FINISH), ("converging", CONVERGE)):
+            if not self.run.budget.stopped():
+                pool = self._polish(pool.maps, effort)
+                log.note(stage, pool)
+        return pool
+
+    def views(self, count: int) -> Floats:
+        """The classical axes from random directions that lean to the longest."""
+        lengths = np.linalg.norm(self.axes, axis=0)
+        leaning = (lengths / (lengths[0] or 1)) ** self.rng.uniform(2, 8, (count, 1))
+        directions = leaning[:, :, None] * self.rng.normal(size=(count, AXES, self.dimensions))
+        return np.asarray(self.axes @ np.linalg.qr(directions)[0])
+
+    def lattice_maps(self, count: int) -> Floats:
+        shape = [COARSE_SIDE[self.dimensions]] * self.dimensions
+        lattice = Lattice(shape, min(1.0, 4 * self.pairs.usual) * self.pairs.length)
+        maps, objectives, _ = DACN.compiled(self.pairs, lattice).starts(
+            self.rng.integers(2**63), 0, count, self.run.threads, self.run.budget.watch("starts")
+        )
+        centres = lattice.centres(maps[np.isfinite(objectives), -1]) / self.pairs.length
+        return centres - centres.mean(axis=1, keepdims=True)
+
+    def breed(self, parents: Floats) -> Pool:
+        return self.polished(
+            np.array([shaken(one, self.pairs, self.rng) for one in parents]), CHILD
+        )
+
+    def polished(self, maps: Floats, effort: Effort) -> Pool:
+        # Objects that coincide and are pulled alike would never part.
+        noise = self.rng.normal(scale=1e-5 * self.pairs.usual, size=maps.shape)
+        return self._polish(maps + noise, effort)
+
+    def _polish(self, maps: Floats, effort: Effort) -> Pool:
+        """Where the guide is not the truth, the truth has the last word, in double precision."""
+        for pairs in (self.pairs.guide, *self.judges):
+            maps, objectives = _descended(self.run, pairs, maps, effort)
+        return Pool(maps, objectives)
+
+
+def _descended(
+    run: Run, pairs: _core.Pairs | _core.DoublePairs, maps: Floats, effort: Effort
+) -> tuple[Floats, Floats]:
+    watch = run.budget.watch("polishing")
+    return _core.polish(
+        pairs, maps, effort.steps, effort.tolerance, effort.relocations, run.threads, watch
+    )

@@ -1,0 +1,149 @@
+"""NLSM, NLIM and COMB: the dissertation's descents off the lattice."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from qapviz import _core, checks
+from qapviz.arrays import Floats
+from qapviz.budget import Progress
+from qapviz.lattice import Lattice
+from qapviz.methods.alignment import as_map, oriented
+from qapviz.methods.local_search import STARTS, search
+from qapviz.methods.pairs import DoublePairs, double_pairs
+from qapviz.methods.run import Run
+from qapviz.result import Result, Step
+
+SAMMON_ITERATIONS, SAMMON_STEP = 100, 0.35  # the step is Sammon's "magic factor"
+SMACOF_ITERATIONS, SMACOF_TOLERANCE = 3000, 1e-6
+
+# From a start, each iterate with its objective, the start first; it ends when it has converged.
+Descent = Callable[[DoublePairs, Floats, int], Iterator[tuple[Floats, float]]]
+
+
+def nlsm(
+    run: Run,
+    *,
+    dimensions: int | None = None,
+    init: Any = None,
+    iterations: int = SAMMON_ITERATIONS,
+) -> Result:
+    return _from_start(run, sammon_descent, dimensions, init, iterations)
+
+
+def nlim(
+    run: Run,
+    *,
+    dimensions: int | None = None,
+    init: Any = None,
+    iterations: int = SMACOF_ITERATIONS,
+) -> Result:
+    return _from_start(run, majorisation, dimensions, init, iterations)
+
+
+def comb(
+    run: Run, *, lattice: Lattice, starts: int = STARTS, executor: Executor | None = None
+) -> Result:
+    found = search(run, lattice, starts=starts, executor=executor)
+    sammon = run.problem.criterion == "sammon"
+    descent = sammon_descent if sammon else majorisation
+    iterations = SAMMON_ITERATIONS if sammon else SMACOF_ITERATIONS
+    coordinates, steps = _descend(run, descent, lattice.centres(found.best), iterations)
+    details = {"starts": len(found.objectives), "iterations": len(steps) - 1}
+    history = [*found.history, *steps[1:]]
+    return run.result(oriented(coordinates), details=details, history=history)
+
+
+def sammon_descent(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[Floats, float]]:
+    """Each coordinate moves by its slope over its curvature; a step that loses is halved."""
+    objective, slope = _core.gradient(pairs.compiled, x, threads)
+    recent = [objective]
+    while True:
+        yield x, objective
+        if len(recent) > 10 and recent[-11] - objective < 0.01 * objective:
+            return
+        # Where the curvature passes through zero, the quotient would throw an object off the map.
+        floor = 0.05 * _total_weights(pairs, len(x))
+        step = (
+            SAMMON_STEP * slope / np.maximum(abs(_core.hessian_diagonal(pairs.compiled, x)), floor)
+        )
+        for halvings in range(20):
+            trial = x - step / 2**halvings
+            lower, next_slope = _core.gradient(pairs.compiled, trial, threads)
+            if lower < objective:
+                break
+        else:
+            return
+        x, objective, slope = trial, lower, next_slope
+        recent.append(objective)
+
+
+def majorisation(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[Floats, float]]:
+    """The Guttman transform, written as x - V^+ gradient / 2, with V the weights' Laplacian."""
+    objective, slope = _core.gradient(pairs.compiled, x, threads)
+    yield x, objective
+    while True:
+        x = x - x.mean(axis=0) - _solve_laplacian(pairs, slope / 2)
+        before, (objective, slope) = objective, _core.gradient(pairs.compiled, x, threads)
+        if not objective < before:  # only rounding is left
+            return
+        yield x, objective
+        if before - objective < SMACOF_TOLERANCE * objective:
+            return
+
+
+def _total_weights(pairs: DoublePairs, objects: int) -> Floats:
+    totals = np.full(objects, objects - 1.0) if pairs.weights is None else pairs.weights.sum(axis=1)
+    return np.where(totals > 0, totals, 1.0)[:, None]
+
+
+def _solve_laplacian(pairs: DoublePairs, right: Floats) -> Floats:
+    """Conjugate gradients from zero. Every iterate lowers the majorising function."""
+    if pairs.weights is None:
+        return right / len(right)
+    totals = _total_weights(pairs, len(right))
+    solution, residual = np.zeros_like(right), right - right.mean(axis=0)
+    direction = residual / totals
+    size = first_size = np.vdot(residual, direction)
+    for _ in range(30):
+        image = totals * direction - pairs.weights @ direction
+        bend = np.vdot(direction, image)
+        if not (size > 1e-18 * first_size and bend > 0):
+            break
+        solution += size / bend * direction
+        residual = residual - size / bend * image
+        previous, size = size, np.vdot(residual, residual / totals)
+        direction = residual / totals + size / previous * direction
+    return np.asarray(solution - solution.mean(axis=0))
+
+
+def _from_start(
+    run: Run, descent: Descent, dimensions: int | None, init: Any, iterations: int
+) -> Result:
+    """A given start keeps its orientation."""
+    problem = run.problem
+    iterations = checks.whole_number("iterations", iterations, 0)
+    if init is None:
+        shape = (len(problem.dissimilarities), dimensions or 2)
+        start = np.random.default_rng(run.seed).uniform(0, problem._largest, shape)
+    else:
+        start = as_map(init, problem.labels, dimensions)
+    coordinates, steps = _descend(run, descent, start, iterations)
+    coordinates = oriented(coordinates) if init is None else coordinates
+    return run.result(coordinates, details={"iterations": len(steps) - 1}, history=steps)
+
+
+def _descend(
+    run: Run, descent: Descent, start: Floats, iterations: int
+) -> tuple[Floats, list[Step]]:
+    pairs, budget = double_pairs(run.problem), run.budget
+    steps: list[Step] = []
+    for x, objective in descent(pairs, np.ascontiguousarray(start / pairs.length), run.threads):
+        steps.append(Step(f"iteration {len(steps)}", budget.elapsed, objective * pairs.cost))
+        budget.report(Progress("descent", len(steps), None, steps[-1].objective))
+        coordinates = x * pairs.length
+        if len(steps) > iterations or objective < 1e-26 or budget.stopped():
+            break
+    return coordinates, steps
