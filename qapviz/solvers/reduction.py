@@ -1,11 +1,11 @@
 """Dead-end elimination: shrink a Subproblem without changing its optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qapviz import _core
-from qapviz.arrays import Bools, Ints
+from qapviz.arrays import Floats, Ints
 from qapviz.budget import Budget
 from qapviz.subproblem import Subproblem
 
@@ -48,24 +48,30 @@ def reduce(sub: Subproblem, budget: Budget) -> Reduction:
     if not undecided.size:
         return Reduction(assignment, undecided, None)
     kept = np.split(survives, first[1:-1])
-    return Reduction(assignment, undecided, _rest(sub, kept, assignment, undecided))
+    narrowed = replace(
+        sub,
+        candidates=tuple(own[keep] for own, keep in zip(sub.candidates, kept, strict=True)),
+        unary=tuple(own[keep] for own, keep in zip(sub.unary, kept, strict=True)),
+    )
+    return Reduction(assignment, undecided, part_of(narrowed, undecided, assignment))
 
 
-def _rest(sub: Subproblem, kept: list[Bools], assignment: Ints, undecided: Ints) -> Subproblem:
-    """The undecided objects, with their costs against the decided ones made unary."""
-    decided = np.setdiff1d(np.arange(len(sub)), undecided)
-    candidates, unary = [], []
-    for i in undecided:
-        cells = sub.candidates[i][kept[i]]
-        errors = sub.dissimilarities[i, decided] - sub.lattice.distances(cells, assignment[decided])
-        candidates.append(cells)
-        unary.append(sub.unary[i][kept[i]] + errors**2 @ sub.weights[i, decided])
-    among = np.ix_(undecided, undecided)
+def part_of(sub: Subproblem, free: Ints, assignment: Ints) -> Subproblem:
+    """Only these objects stay free; the others are held where the assignment has them."""
+    held = np.setdiff1d(np.arange(len(sub)), free)
+    among = np.ix_(free, free)
     return Subproblem(
         sub.lattice,
-        sub.objects[undecided],
-        tuple(candidates),
-        tuple(unary),
+        sub.objects[free],
+        tuple(sub.candidates[i] for i in free),
+        tuple(costs_against(sub, i, held, assignment) for i in free),
         sub.dissimilarities[among],
         sub.weights[among],
     )
+
+
+def costs_against(sub: Subproblem, i: int, held: Ints, assignment: Ints) -> Floats:
+    """Object i's unary costs, plus its pair costs with these objects where they stand."""
+    distances = sub.lattice.distances(sub.candidates[i], assignment[held])
+    errors = sub.dissimilarities[i, held] - distances
+    return np.asarray(sub.unary[i] + errors**2 @ sub.weights[i, held])

@@ -7,13 +7,18 @@ import numpy as np
 from qapviz import checks
 from qapviz.arrays import Ints
 from qapviz.budget import Budget, Status
+from qapviz.errors import InputError
 from qapviz.lattice import symmetries
-from qapviz.solvers import dispatch, reduction
+from qapviz.solvers import dispatch
 from qapviz.solvers.interface import Settings
+from qapviz.solvers.reduction import Reduction, costs_against, part_of, reduce
 from qapviz.subproblem import Subproblem
 
-# A node of the native search costs far less than one that solves a linear program.
-NATIVE_NODES, MODEL_NODES = 2_000_000, 5_000
+NATIVE_NODES = 2_000_000
+MODEL_WORK = 1_000_000  # nodes times variables, since a node of a larger model takes longer
+# No node limit bounds the work at the root, so a block with more terms is solved in halves.
+# Without reduction the limit admits every block of the published studies.
+MOST_TERMS, MOST_TERMS_UNREDUCED = 8_000, 250_000
 LEAST_GAIN = 1e-10  # of a block's cost; anything less may be rounding
 
 
@@ -39,9 +44,11 @@ class BlockSolver:
     ) -> None:
         unnamed = model is None and solver is None
         self._model, self._solver = dispatch.choose("ip" if unnamed else model, solver)
-        if node_limit is None:
-            node_limit = NATIVE_NODES if self._model is None else MODEL_NODES
-        self._node_limit = checks.whole_number("node_limit", node_limit)
+        if node_limit is not None:
+            node_limit = checks.whole_number("node_limit", node_limit)
+        if not isinstance(reduce, bool | np.bool_):
+            raise InputError(f"reduce must be True or False, not {reduce!r}.")
+        self._node_limit = node_limit
         self._budget, self._reduce, self._log = budget, reduce, log
         self.counts = Counts()
 
@@ -51,38 +58,54 @@ class BlockSolver:
 
     def place(self, sub: Subproblem) -> Ints:
         """The best assignment found for objects that have none on this level yet."""
-        found = self._solve(sub, None)
+        found = self._counted(sub, None)
         if sub.symmetric:  # one orientation, so that the run goes on alike under every solver
             return np.array(min(symmetries(sub.lattice)[:, found].tolist()))
         return found
 
     def improve(self, sub: Subproblem, current: Ints) -> Ints | None:
         """An assignment that costs less than the current one, if one is found."""
-        found = self._solve(sub, current)
+        found = self._counted(sub, current)
         moved = not np.array_equal(found, current)
         return found if moved and sub.cost(found) < sub.cost(current) * (1 - LEAST_GAIN) else None
 
-    def _solve(self, sub: Subproblem, current: Ints | None) -> Ints:
+    def _counted(self, sub: Subproblem, current: Ints | None) -> Ints:
+        calls = self.counts.solver_calls
+        found, proved = self._solve(sub, current)
         self.counts.blocks += 1
-        reduced = (
-            reduction.reduce(sub, self._budget)
-            if self._reduce
-            else reduction.Reduction.unchanged(sub)
-        )
-        if reduced.rest is None:
-            self.counts.settled_by_reduction += 1
-            return reduced.assignment
-        start = _start(reduced.rest, None if current is None else current[reduced.undecided])
-        found, proved = self._call_solver(reduced.rest, start)
+        self.counts.settled_by_reduction += proved and self.counts.solver_calls == calls
         if not proved:
             self.counts.unproved_blocks += 1
             self._budget.stopped()  # if time ran out in the last block, the result must say so
-        return reduced.expand(found)
+        return found
+
+    def _solve(self, sub: Subproblem, current: Ints | None) -> tuple[Ints, bool]:
+        """The best assignment found, and whether it is proved optimal."""
+        reduced = reduce(sub, self._budget) if self._reduce else Reduction.unchanged(sub)
+        rest = reduced.rest
+        if rest is None:
+            return reduced.assignment, True
+        start = _start(rest, None if current is None else current[reduced.undecided])
+        if self._budget.stopped():
+            return reduced.expand(start), False
+        most = MOST_TERMS if self._reduce else MOST_TERMS_UNREDUCED
+        if self._model is not None and _terms(rest) > most:
+            for half in np.array_split(np.arange(len(rest)), 2):
+                start[half], _ = self._solve(part_of(rest, half, start), start[half])
+            return reduced.expand(start), False
+        found, proved = self._call_solver(rest, start)
+        return reduced.expand(found), proved
+
+    def _nodes(self, sub: Subproblem) -> int:
+        if self._model is None:
+            return NATIVE_NODES
+        variables = sum(map(len, sub.candidates)) + (_terms(sub) if self._model == "ip" else 0)
+        return max(MODEL_WORK // variables, 1)
 
     def _call_solver(self, sub: Subproblem, start: Ints) -> tuple[Ints, bool]:
         # One thread, so that a search cut at its node limit ends alike on every machine.
         budget = self._budget.share(1, quiet=True)
-        settings = Settings(budget, 1, start, self._node_limit, self._log)
+        settings = Settings(budget, 1, start, self._node_limit or self._nodes(sub), self._log)
         solution = dispatch.solve_subproblem(sub, settings, self._model, self._solver)
         counts = self.counts
         counts.solver_calls += 1
@@ -94,10 +117,17 @@ class BlockSolver:
         return found, solution.status == Status.OPTIMAL
 
 
+def _terms(sub: Subproblem) -> int:
+    """The products in the objective: one for each pair of candidates of two objects."""
+    counts = [len(cells) for cells in sub.candidates]
+    return (sum(counts) ** 2 - sum(count**2 for count in counts)) // 2
+
+
 def _start(sub: Subproblem, current: Ints | None) -> Ints:
-    """Each object's current cell, or where that is no candidate, its cheapest one."""
-    cheapest = [cells[u.argmin()] for cells, u in zip(sub.candidates, sub.unary, strict=True)]
-    if current is None:
-        return np.array(cheapest)
-    usable = [cell in cells for cell, cells in zip(current, sub.candidates, strict=True)]
-    return np.where(usable, current, cheapest)
+    """Each object's current cell, or where that is no candidate, its cheapest one so far."""
+    start = np.full(len(sub), -1) if current is None else current.copy()
+    known = np.array([cell in cells for cell, cells in zip(start, sub.candidates, strict=True)])
+    for i in np.flatnonzero(~known):
+        costs = costs_against(sub, i, np.flatnonzero(known), start)
+        start[i], known[i] = sub.candidates[i][costs.argmin()], True
+    return start

@@ -16,7 +16,7 @@ from qapviz.result import Result
 
 
 def heuristic(schedule: Callable[..., None]) -> Callable[..., Result]:
-    """A method with the options that all five share, and the schedule's own whole numbers."""
+    """A method with the options that all five share, and the schedule's own."""
 
     def method(
         run: Run,
@@ -29,7 +29,7 @@ def heuristic(schedule: Callable[..., None]) -> Callable[..., Result]:
         solver_log: bool = False,
         **own: Any,
     ) -> Result:
-        own = {name: checks.whole_number(name, value) for name, value in own.items()}
+        own |= {n: checks.whole_number(n, size) for n, size in own.items() if n.endswith("_size")}
         blocks = BlockSolver(run.budget, model, solver, reduce, node_limit, solver_log)
         layout = Layout(run, lattice, blocks)
         with suppress(Stopped):

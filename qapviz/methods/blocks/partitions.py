@@ -6,6 +6,8 @@ import numpy as np
 
 from qapviz.arrays import Ints
 
+LARGEST_BOX = 500  # a block's costs take memory and time before any limit can act
+
 Partition = Callable[[Ints, np.random.Generator], list[Ints]]
 
 
@@ -18,9 +20,9 @@ def by_cell(size: int) -> Partition:
     return lambda cells, rng: _grouped(cells, size, rng)
 
 
-def by_box(size: int | None = None) -> Partition:
+def by_box(size: int = LARGEST_BOX) -> Partition:
     """Box by box of sibling cells, whole or in random chunks."""
-    return lambda cells, rng: _grouped(cells // 2, size or len(cells), rng)
+    return lambda cells, rng: _grouped(cells // 2, size, rng)
 
 
 def _grouped(keys: Ints, size: int, rng: np.random.Generator) -> list[Ints]:

@@ -1,5 +1,7 @@
 """Which blocks each heuristic solves, in which order."""
 
+from concurrent.futures import Executor
+
 from qapviz.methods import local_search
 from qapviz.methods.blocks.heuristic import heuristic
 from qapviz.methods.blocks.layout import Layout
@@ -41,9 +43,15 @@ def irns(layout: Layout, *, block_size: int = 10, box_size: int = 20, move_size:
 
 
 @heuristic
-def imp(layout: Layout, *, block_size: int = 5, starts: int = 100) -> None:
+def imp(
+    layout: Layout,
+    *,
+    block_size: int = 5,
+    starts: int = local_search.STARTS,
+    executor: Executor | None = None,
+) -> None:
     """DACN, then random blocks freed to their neighbourhoods."""
-    found = local_search.search(layout.run, layout.levels[-1], starts=starts)
+    found = local_search.search(layout.run, layout.levels[-1], starts=starts, executor=executor)
     layout.adopt(found.best, found.history)
     layout.repeat_while_gaining(at_random(block_size))
 
