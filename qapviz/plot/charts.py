@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
-from matplotlib.ticker import PercentFormatter
 
 from qapviz.diagnostics import SHEPARD_PAIRS
 from qapviz.errors import counted
@@ -28,19 +27,19 @@ def draw_shepard(ax: Axes, scene: Scene) -> list[str]:
     if len(given) <= MOST_DOTTED_PAIRS:
         size = float(np.clip(220 / math.sqrt(len(given) + 1), 5, 20))
         ax.scatter(given, drawn, s=size, color=BLUE, alpha=0.2 + size / 50, linewidths=0)
-        marks = "A dot is a pair"
+        marks = "A dot is a pair."
     else:
         shades = LinearSegmentedColormap.from_list("", ["#d6e8f4", BLUE, "#04263a"])
         extent = (0, top, 0, top)
         bins = ax.hexbin(given, drawn, gridsize=70, extent=extent, mincnt=1, cmap=shades)
         bins.set(norm=LogNorm(), linewidth=0.1)
-        marks = "Darker cells hold more pairs"
+        marks = "Darker cells hold more pairs."
     ring = {"s": 34, "facecolors": "none", "edgecolors": RED, "linewidths": 0.9, "zorder": 3}
     ax.scatter(worst.dissimilarity, worst.distance, **ring)  # type: ignore[arg-type]
     ax.plot([0, top], [0, top], color=GREY, linewidth=0.8)
     ax.set(xlim=(0, top), ylim=(0, top), aspect="equal")
     tidy_axes(ax, "given dissimilarity", "distance on the map")
-    notes = [f"{marks}; those on the line are drawn true, and the worst are ringed."]
+    notes = [marks, "On the line, the map is true.", "The worst are ringed."]
     if math.comb(len(scene.result.labels), 2) > SHEPARD_PAIRS:
         notes.append(f"A random sample of {counted(len(given), 'pair')}.")
     return notes
@@ -55,7 +54,7 @@ def draw_stress(ax: Axes, scene: Scene) -> list[str]:
     worst = np.argsort(-shares, kind="stable")[:MOST_BARS]
     ax.barh(np.arange(len(worst)), shares[worst], height=0.68, color=BLUE)
     ax.axvline(1 / len(labels), color=RED, linewidth=0.9, linestyle="--")
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     _name_rows(ax, [shown(labels[i], 32) for i in worst], "share of the stress")
     notes = [f"The worst {len(worst)} objects."] * (len(worst) < len(labels))
     return [*notes, "The dashed line is an equal share.", *_sampling_note(scene)]
@@ -80,7 +79,7 @@ def _name_rows(ax: Axes, names: Sequence[str], quantity: str) -> None:
     tidy_axes(ax, quantity)
     ax.set_yticks(range(len(names)), names, **literal(names))
     ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0, labelsize=8.5, labelcolor=ax.xaxis.label.get_color())
+    ax.tick_params(axis="y", length=0, pad=6, labelsize=8.5, labelcolor=ax.xaxis.label.get_color())
     ax.grid(axis="x", color=FAINT, linewidth=0.5)
 
 

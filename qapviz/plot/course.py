@@ -13,7 +13,7 @@ from qapviz.plot import colours
 from qapviz.plot.dots import draw_dots
 from qapviz.plot.figures import FAINT, GREY, PALETTE, tidy_axes
 from qapviz.plot.plane import draw_lattice, fanned, padded, set_frame
-from qapviz.plot.scene import Scene
+from qapviz.plot.scene import Scene, shape_text
 from qapviz.result import Result, Step
 
 PANEL_INCHES, MOST_COLUMNS = 2.5, 4
@@ -59,8 +59,8 @@ def draw_levels(panels: Sequence[Axes], scene: Scene) -> list[str]:
         draw_lattice(ax, flat)
         places = (cells + 0.5) * lattice.pitch
         draw_dots(ax, *fanned(ax, places, lattice.pitch, colouring), colouring)
-        title = f"{lattice}: objective {step.objective:,.{0 if step.objective >= 1e3 else 3}f}"
-        ax.set_title(title.replace(" x ", " \u00d7 "), fontsize=9)
+        objective = f"{step.objective:{',.0f' if 1e3 <= step.objective < 1e10 else '.4g'}}"
+        ax.set_title(f"{shape_text(lattice)}: objective {objective}", fontsize=9)
     if colouring.title:
         colours.add_key(panels[panel_grid(scene.result)[1] - 1], colouring)
     return notes + ["Seen along the third axis."] * (scene.result.coordinates.shape[1] == 3)
@@ -72,11 +72,8 @@ def draw_progress(ax: Axes, scene: Scene) -> list[str]:
     seconds, objectives = np.array([(step.seconds, step.objective) for step in steps]).T
     ax.plot(seconds, objectives, "o-", drawstyle="steps-post", color=PALETTE[0], ms=3.5, lw=1.3)
     for step in steps:
-        if step.cells is not None:
-            name, place = (
-                str(step.lattice).replace(" x ", " \u00d7 "),
-                (step.seconds, step.objective),
-            )
+        if step.cells is not None and step.lattice is not None:
+            name, place = shape_text(step.lattice), (step.seconds, step.objective)
             ax.annotate(name, place, (4, 4), textcoords="offset points", fontsize=8, color=GREY)
     notes = []
     if result.bound:

@@ -15,6 +15,7 @@ from qapviz.plot.labels import Labels
 from qapviz.plot.scene import Scene
 from qapviz.plot.thumbnails import thumbnail
 
+LARGEST_DOT = 6.0  # points
 MOST_SHAPED = 1_000  # smaller dots than these show no shape
 MOST_VECTOR_MARKS = 5_000  # more go into an SVG or PDF as an image
 PIXELS = 128  # along a thumbnail's edge
@@ -22,7 +23,7 @@ PIXELS = 128  # along a thumbnail's edge
 
 def dot_diameter(count: int, points: float) -> float:
     """For this many dots, in axes of about this size."""
-    return float(np.clip(0.26 * points / math.sqrt(count), 0.9, 6.0))
+    return float(np.clip(0.36 * points / math.sqrt(count), 0.9, LARGEST_DOT))
 
 
 def draw_objects(ax: Axes, scene: Scene, dots: Floats, diameter: float) -> None:

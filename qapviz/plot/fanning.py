@@ -6,7 +6,7 @@ import numpy as np
 
 from qapviz.arrays import Floats, Ints
 
-GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+GOLDEN_TURN = (3 - np.sqrt(5)) / 2
 SUNFLOWER = 0.6  # the kth seed lies this many spacings, times the root of k, from the centre
 LARGEST_RING = 14
 
@@ -22,17 +22,18 @@ class Fans:
         return 2 * float(self.radii.max(initial=0.5))
 
 
-def fan_out(places: Floats, order: Floats | None = None) -> Fans:
-    """Rings for small crowds and sunflowers for large ones. Within each, objects go by `order`."""
+def fan_out(places: Floats, order: Floats, labelled: bool) -> Fans:
+    """Rings, which leave every dot open to a label, or sunflowers. Objects go round by `order`."""
     heads, crowd, rank, counts = crowds(places, order)
-    ringed = counts <= (LARGEST_RING if counts.max() <= 2 * LARGEST_RING else 5)
+    ringed = counts <= (LARGEST_RING if labelled else 5)
     ring_radii = np.where(counts > 1, 0.5 / np.sin(np.pi / np.maximum(counts, 2)), 0)
     radii = np.where(ringed, ring_radii, SUNFLOWER * np.sqrt(counts))
     distance = np.where(ringed[crowd], radii[crowd], SUNFLOWER * np.sqrt(rank + 0.5))
-    angle = np.where(
-        ringed[crowd], np.pi / 2 - 2 * np.pi * rank / counts[crowd], GOLDEN_ANGLE * rank
-    )
-    offsets = distance[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    turns = np.where(ringed[crowd], rank / counts[crowd], GOLDEN_TURN * rank % 1)
+    angle = 2 * np.pi * turns
+    seats = distance[:, None] * np.column_stack([np.sin(angle), np.cos(angle)])
+    offsets = np.empty_like(seats)
+    offsets[np.lexsort([rank, crowd])] = seats[np.lexsort([turns, crowd])]
     return Fans(offsets, heads[counts > 1], radii[counts > 1] + 0.5)
 
 

@@ -71,7 +71,7 @@ def add_caption(ax: Axes, sentences: list[str]) -> None:
     ax.annotate(
         wrapped(sentences, size_in_points(ax)[0]),
         (0, 0),
-        (0, -3),
+        (0, -6),
         xycoords=(ax.transAxes, ax.xaxis.label),
         textcoords="offset points",
         va="top",

@@ -5,16 +5,17 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from qapviz.arrays import Floats
 from qapviz.plot.dots import dot_diameter, draw_lines, draw_objects
 from qapviz.plot.fanning import crowds
-from qapviz.plot.figures import FAINT, size_in_points, tidy_axes
+from qapviz.plot.figures import FAINT, GREY, size_in_points, tidy_axes
 from qapviz.plot.scene import LABELLED, Scene
 
 MOST_BORDERS = 128
 
 
 def line_size(scene: Scene) -> tuple[float, float]:
-    height = 0.15 * len(scene.result.labels) + 0.6 if _has_rows(scene) else 3.2
+    height = 0.17 * len(scene.result.labels) + 0.6 if _has_rows(scene) else 3.2
     return 7 + scene.colouring.key_width, min(height, 14) + 1.2
 
 
@@ -23,24 +24,30 @@ def draw_line(ax: Axes, scene: Scene) -> list[str]:
     positions = result.coordinates[:, 0]
     low, span = positions.min(), np.ptp(positions) or 1.0
     diameter = dot_diameter(len(positions), math.sqrt(math.prod(size_in_points(ax))))
+    heights = heights_on_line(scene, size_in_points(ax)[0] / diameter / 1.2)
+    note, margin = "Objects at about the same position are stacked.", 0.04
     if _has_rows(scene):
-        heights = np.argsort(np.argsort(positions, kind="stable")) + 1.0
         note, margin = "Each object has a row, in order of position.", 0.16
-    else:
-        stacks = np.floor((positions - low) / span * size_in_points(ax)[0] / diameter / 1.2)
-        heights = crowds(stacks[:, None], scene.colouring.order)[2] + 1.0
-        note, margin = "Objects at about the same position are stacked.", 0.04
     dots, top = np.column_stack([positions, heights]), 1.02 * heights.max() + 1
     ax.set(xlim=(low - margin * span, low + (1 + margin) * span), ylim=(0, top), yticks=[])
     tidy_axes(ax, "position")
     ax.spines["left"].set_visible(False)
     if _has_rows(scene):
-        ax.plot(positions, 0 * heights, "|", color="C7", ms=7, mew=0.7, clip_on=False)
+        ax.plot(positions, 0 * heights, "|", color=GREY, ms=7, mew=0.7, clip_on=False)
     if lattice is not None and lattice.size <= MOST_BORDERS:
         feet = np.outer(np.arange(lattice.size + 1), (lattice.pitch, 0))
         draw_lines(ax, feet, feet + np.array([0, top]), color=FAINT, linewidth=0.5, zorder=1)
     draw_objects(ax, scene, dots, diameter)
     return [note]
+
+
+def heights_on_line(scene: Scene, stacks: float) -> Floats:
+    """From 1: a row for each of a few objects, or places in about this many stacks."""
+    positions = scene.result.coordinates
+    if _has_rows(scene):
+        return np.argsort(np.argsort(positions[:, 0], kind="stable")) + 1.0
+    stack = np.floor((positions - positions.min()) / (np.ptp(positions) or 1.0) * stacks)
+    return crowds(stack, scene.colouring.order)[2] + 1.0
 
 
 def _has_rows(scene: Scene) -> bool:

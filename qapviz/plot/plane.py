@@ -9,9 +9,9 @@ from matplotlib.collections import EllipseCollection
 from qapviz.arrays import Floats
 from qapviz.lattice import Lattice
 from qapviz.plot.colours import Colouring
-from qapviz.plot.dots import MOST_SHAPED, dot_diameter, draw_lines, draw_objects
+from qapviz.plot.dots import LARGEST_DOT, MOST_SHAPED, dot_diameter, draw_lines, draw_objects
 from qapviz.plot.fanning import fan_out
-from qapviz.plot.figures import FAINT, PALETTE, size_in_points, tidy_axes
+from qapviz.plot.figures import FAINT, GREY, size_in_points, tidy_axes
 from qapviz.plot.scene import Scene
 
 FLATTEST = 0.45  # of a map's frame, its shorter edge over its longer
@@ -96,21 +96,22 @@ def fanned(
     """Where the dots go, and their diameter. Those that share a place get a disc behind them."""
     unit = _unit(ax)
     diameter = dot_diameter(len(places), math.sqrt(math.prod(size_in_points(ax))))
-    fans = fan_out(places, colouring.order)
-    if not len(fans.heads) or (pitch is None and len(places) > MOST_SHAPED):
+    fans = fan_out(places, colouring.order, labelled)
+    cell = 0.0 if pitch is None else pitch / unit
+    dense = len(places) > MOST_SHAPED
+    if not len(fans.heads) or (dense and cell < FINEST_GRID):
         return places, diameter
     spacing = 1.1 * diameter
-    if pitch is not None:
-        fitting = 0.94 * pitch / unit / fans.widest
-        spacing = min((1.9 if labelled else 1.25) * diameter, fitting)
-        # Where the cells are too small to hold visible dots, the fans spill over.
-        spacing = max(spacing, min(diameter, 4.0 if labelled else 0.3))
-        diameter = max(min(diameter, spacing), 0.5)
+    if cell:
+        # Fans fill their cells, and spill over only where their dots would be lost otherwise.
+        least = 0.0 if dense else min(diameter, 4.5 if labelled else 2.0)
+        spacing = float(np.clip(0.94 * cell / fans.widest, least, 11.5 if labelled else 6.5))
+        diameter = float(np.clip(spacing, 0.5, LARGEST_DOT))
     widths = (2 * fans.radii + 0.25) * spacing * unit
     discs = EllipseCollection(
         widths, widths, 0, units="xy", offsets=places[fans.heads], offset_transform=ax.transData
     )
-    discs.set(facecolor=PALETTE[4], alpha=0.25, linewidth=0, zorder=1.5, gid="shared")
+    discs.set(facecolor=GREY, alpha=0.14, linewidth=0, zorder=1.5, gid="shared")
     ax.add_collection(discs, autolim=False)
     return places + fans.offsets * spacing * unit, diameter
 

@@ -12,6 +12,7 @@ from qapviz.arrays import Ints
 from qapviz.budget import Status
 from qapviz.diagnostics import Diagnostics, diagnose
 from qapviz.errors import InputError, counted, unknown
+from qapviz.lattice import Lattice
 from qapviz.plot import colours
 from qapviz.problem import Problem
 from qapviz.problem.groups import Groups, Value, as_groups
@@ -94,6 +95,10 @@ def column(
     return next(iter(columns.items()))
 
 
+def shape_text(lattice: Lattice) -> str:
+    return " \u00d7 ".join(map(str, lattice.shape))
+
+
 def verdict(result: Result) -> str:
     """What is known about better maps."""
     if result.status == Status.OPTIMAL:
@@ -108,7 +113,7 @@ def caption(result: Result, notes: Sequence[str] = ()) -> list[str]:
     objects, dimensions = result.coordinates.shape
     where = f"in {counted(dimensions, 'dimension')}"
     if result.lattice is not None:
-        where = f"on a {result.lattice} lattice".replace(" x ", " \u00d7 ")
+        where = f"on a lattice of {shape_text(result.lattice)} cells"
     name = "Sammon stress" if result.criterion == "sammon" else "Stress"
     sampled = ", from sampled pairs" if result.estimated else ""
     return [

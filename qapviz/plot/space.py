@@ -46,7 +46,7 @@ def draw_space(ax: Axes, scene: Scene) -> list[str]:
     places = coordinates @ VIEW
     if len(places) <= LABELLED:
         feet = np.where([True, True, False], coordinates, box[0]) @ VIEW
-        draw_lines(ax, places, feet, linewidth=0.5, linestyle=":", alpha=0.7, zorder=1.2)
+        draw_lines(ax, places, feet, linewidth=0.6, linestyle=":", zorder=1.2)
         ax.scatter(*feet.T, s=5, color=GREY, alpha=0.4, linewidths=0, zorder=1.2)
         notes.append("Dotted lines drop to the floor.")
     lattice = scene.result.lattice
@@ -93,7 +93,7 @@ def _draw_on_3d_axes(ax: Any, scene: Scene) -> list[str]:
     ax.computed_zorder = False
     ax.set_box_aspect(box[1] - box[0])
     ax.tick_params(labelsize=8)
-    fans = fan_out(places, scene.colouring.order)
+    fans = fan_out(places, scene.colouring.order, len(scene.labelled) > 0)
     room = step if lattice is None else lattice.pitch
     dots = places + np.pad(fans.offsets, ((0, 0), (0, 1))) * room / max(fans.widest, 4)
     draw_objects(ax, scene, dots, dot_diameter(len(dots), size_in_points(ax)[0]))

@@ -12,9 +12,11 @@ from PIL import Image
 from qapviz.arrays import Floats
 from qapviz.diagnostics import Pairs
 from qapviz.plot import colours, tiles
-from qapviz.plot.fanning import crowds, fan_out
+from qapviz.plot.dots import MOST_SHAPED
+from qapviz.plot.fanning import fan_out
+from qapviz.plot.line import heights_on_line
 from qapviz.plot.page.rows import LISTED, rows_for_page
-from qapviz.plot.scene import Scene
+from qapviz.plot.scene import LABELLED, Scene
 from qapviz.plot.thumbnails import thumbnail
 
 SHEPARD_PAIRS = 20_000
@@ -45,10 +47,10 @@ def _dots(scene: Scene, centre: Floats, unit: float) -> dict[str, Any]:
     pitch = 0.02 if lattice is None else lattice.pitch / unit
     offsets = np.zeros((len(places), 2))
     if places.shape[1] == 1:
-        heights = crowds(np.floor(places * 100), scene.colouring.order)[2]
-        offsets[:, 1] = heights * min(0.025, 0.5 / (heights.max() + 1))
-    elif lattice is not None or len(places) <= 1_000:
-        fans = fan_out(places, scene.colouring.order)
+        heights = heights_on_line(scene, 100)
+        offsets[:, 1] = heights * min(0.025, 0.6 / heights.max())
+    elif lattice is not None or len(places) <= MOST_SHAPED:
+        fans = fan_out(places, scene.colouring.order, len(places) <= LABELLED)
         offsets = fans.offsets * min(0.9 * pitch / fans.widest, 0.02)
     grid = lattice and {"shape": lattice.shape, "pitch": pitch, "corner": (-centre / unit).tolist()}
     return {"offsets": offsets, "lattice": grid, "edges": result.edges}

@@ -34,7 +34,11 @@ function extentOf(points) {
 let flatPlaces = everyObject.map(flatPlace);
 const usableCells = Array.from({ length: (data.usable?.length ?? 0) / 2 },
   (_, k) => [data.usable[2 * k + 1], data.usable[2 * k]]);
-const extent = extentOf(data.tiles ? usableCells : flatPlaces);
+const halfBox = [0.01, 0.01, 0.01];
+data.coordinates.forEach((x, k) => (halfBox[k % 3] = Math.max(halfBox[k % 3], x + 0.02)));
+const boxCorners = [0, 1, 2, 3, 4, 5, 6, 7].map(
+  (n) => halfBox.map((half, k) => (n & (1 << k) ? half : -half)));
+const extent = extentOf(data.tiles ? usableCells : turnable ? boxCorners.map(flatten) : flatPlaces);
 
 function projection() {
   const { width, height } = map;
@@ -52,7 +56,7 @@ function drawMap(pen) {
   const margin = data.tiles ? scale : 0;
   visible = everyObject.filter((i) =>
     Math.min(xs[i], ys[i], width - xs[i], height - ys[i]) >= -margin);
-  radius = Math.max(0.7, Math.min(4.5, (0.15 * height) / Math.sqrt(visible.length)));
+  radius = Math.max(0.7, Math.min(4.5, (0.12 * height) / Math.sqrt(visible.length)));
   if (data.tiles) {
     pen.strokeStyle = FAINT;
     for (const [x, y] of usableCells) {
@@ -71,14 +75,15 @@ function drawMap(pen) {
 // The lattice where it can be seen; in three dimensions, the edges of a box.
 function gridLines(scale) {
   if (turnable) {
-    const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((n) => [1, 2, 4].map((b) => (n & b ? 0.5 : -0.5)));
-    return corners.flatMap((from) =>
-      [0, 1, 2].filter((k) => from[k] < 0).map((k) => [from, from.with(k, 0.5)]));
+    return boxCorners.flatMap((from) =>
+      [0, 1, 2].filter((k) => from[k] < 0).map((k) => [from, from.with(k, -from[k])]));
   }
-  if (!data.lattice || data.lattice.pitch * scale < 5) return [];
+  if (!data.lattice || data.lattice.pitch * scale < 5) {
+    return dimensions === 1 ? [[[-0.52], [0.52]]] : [];
+  }
   const { shape, pitch, corner } = data.lattice;
-  const low = [corner[0], corner[1] ?? -0.02];
-  const high = [low[0] + shape[0] * pitch, dimensions > 1 ? low[1] + shape[1] * pitch : 0.02];
+  const low = [corner[0], corner[1] ?? 0];
+  const high = [low[0] + shape[0] * pitch, dimensions > 1 ? low[1] + shape[1] * pitch : extent.spans[1]];
   return shape.flatMap((side, axis) => Array.from({ length: side + 1 },
     (_, k) => [low, high].map((end) => end.with(axis, low[axis] + k * pitch))));
 }
@@ -109,7 +114,7 @@ function drawChoice(pen) {
   const others = visible.length <= MOST_LABELS ? visible : [];
   const ends = brushed.slice(0, 30).flatMap((one) => [one.first, one.second]);
   const labelled = new Set([...ringed.map(([i]) => i), ...ends, ...others]);
-  drawLabels(pen, labelled, others, sheet && others.length ? 16 : radius + 1);
+  drawLabels(pen, labelled, others, sheet && others.length ? 16 : radius + 2);
 }
 
 function drawMapHover(pen) {

@@ -26,7 +26,7 @@ function drawDots(pen, visible, radius) {
     }
     strokeLines(pen, segments, "#7fa6c466", edges.length > 5000 ? 0.5 : 1);
   }
-  pen.globalAlpha = state.chosen !== null && count > MOST_LABELS ? 0.3 : radius < 3 ? 0.75 : 1;
+  pen.globalAlpha = state.chosen !== null && count > MOST_LABELS ? 0.4 : radius < 3 ? 0.75 : 1;
   for (const i of visible) {
     pen.fillStyle = colourOf(i);
     fillDot(pen, xs[i], ys[i], radius);
