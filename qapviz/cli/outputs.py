@@ -132,7 +132,7 @@ class Outputs(Pictures):
 
 
 def _view_and_path(request: str) -> tuple[str, str]:
-    from qapviz.plot.drawing import VIEWS
+    from qapviz.plot.views import VIEWS
 
     named = re.fullmatch(r"([A-Za-z]+)=(.+)", request)
     if named is None:

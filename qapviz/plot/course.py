@@ -12,7 +12,7 @@ from qapviz.lattice import Lattice
 from qapviz.plot import colours
 from qapviz.plot.dots import draw_dots
 from qapviz.plot.figures import FAINT, GREY, PALETTE, tidy_axes
-from qapviz.plot.plane import draw_lattice, fanned, padded, set_frame
+from qapviz.plot.plane import draw_lattice, fanned, padded
 from qapviz.plot.scene import Scene, shape_text
 from qapviz.result import Result, Step
 
@@ -53,9 +53,9 @@ def draw_levels(panels: Sequence[Axes], scene: Scene) -> list[str]:
         assert step.cells is not None
         cells, shape = _in_plane(step.cells), _in_plane(np.array([lattice.shape]) - 1)[0] + 1
         flat = Lattice(shape, lattice.pitch * shape.max())
-        set_frame(ax, padded(np.array([(0, 0), shape]) * lattice.pitch, 0.01))
-        ax.set(xticks=[], yticks=[])
-        ax.spines[:].set_visible(False)
+        corners = padded(np.array([(0, 0), shape]) * lattice.pitch, 0.01)
+        ax.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal")
+        ax.set(xticks=[], yticks=[], frame_on=False)
         draw_lattice(ax, flat)
         places = (cells + 0.5) * lattice.pitch
         draw_dots(ax, *fanned(ax, places, lattice.pitch, colouring), colouring)
@@ -68,7 +68,9 @@ def draw_levels(panels: Sequence[Axes], scene: Scene) -> list[str]:
 
 def draw_progress(ax: Axes, scene: Scene) -> list[str]:
     result = scene.result
-    steps = [*result.history, Step("end", result.seconds, result.objective)]
+    steps = list(result.history)
+    if not steps or not math.isclose(steps[-1].objective, result.objective, rel_tol=1e-6):
+        steps.append(Step("end", result.seconds, result.objective))
     seconds, objectives = np.array([(step.seconds, step.objective) for step in steps]).T
     ax.plot(seconds, objectives, "o-", drawstyle="steps-post", color=PALETTE[0], ms=3.5, lw=1.3)
     for step in steps:
@@ -79,10 +81,13 @@ def draw_progress(ax: Axes, scene: Scene) -> list[str]:
     if result.bound:
         ax.axhline(result.bound, color=PALETTE[5], linewidth=0.9, linestyle="--")
         notes.append("The dashed line is the proved lower bound.")
+    ax.yaxis.set_major_formatter("{x:,.10g}")
     if objectives.max() > 30 * objectives.min() > 0:
         ax.set_yscale("log")
-    ax.margins(0.08)
-    ax.set_xlim(left=0)
+    ax.margins(0.1)
+    ax.set_xlim(left=max(0, ax.get_xlim()[0]))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=6)
     tidy_axes(ax, "seconds", "objective")
     ax.grid(axis="y", color=FAINT, linewidth=0.5)
     return notes + ["The method recorded no earlier steps."] * (not result.history)

@@ -29,11 +29,13 @@ def dot_diameter(count: int, points: float) -> float:
 def draw_objects(ax: Axes, scene: Scene, dots: Floats, diameter: float) -> None:
     """Edges, dots, labels and the key."""
     result = scene.result
+    if result.edges is not None and not len(scene.labelled):
+        diameter *= 0.7  # or the dots hide their edges
     draw_edges(ax, dots, result.edges)
     draw_dots(ax, dots, diameter, scene.colouring)
     add_key(ax, scene.colouring, None if len(dots) <= MOST_SHAPED else "o")
     if scene.images is not None:
-        diameter = draw_thumbnails(ax, dots, scene.images)
+        diameter = draw_thumbnails(ax, dots, scene.images, scene.colouring)
     if len(scene.labelled):
         over_lines = result.edges is not None
         Labels(ax, dots, diameter, result.labels, scene.labelled, over_lines=over_lines)
@@ -62,23 +64,26 @@ def draw_dots(ax: Axes, dots: Floats, diameter: float, colouring: Colouring) -> 
             ax.scatter(*dots[colouring.members == k].T, color=colour, marker=marker_of(k), **style)
 
 
-def draw_thumbnails(ax: Axes, dots: Floats, paths: list[Path | None]) -> float:
+def draw_thumbnails(
+    ax: Axes, dots: Floats, paths: list[Path | None], colouring: Colouring
+) -> float:
     """Over their dots, where they cover no earlier one. Returns their size in points."""
     side = float(np.clip(0.5 * size_in_points(ax)[0] / math.sqrt(len(dots)), 16, 40))
     places = ax.transData.transform(dots) * 72 / ax.figure.dpi
     free = np.array([path is not None for path in paths])
     for i, path in enumerate(paths):
         if free[i] and path is not None:
-            free &= (np.abs(places - places[i]) > side + 1).any(axis=1)
+            free &= (np.abs(places - places[i]) > side + 2).any(axis=1)
             image = OffsetImage(np.asarray(thumbnail(path, PIXELS, PIXELS)), zoom=side / PIXELS)
-            ax.add_artist(AnnotationBbox(image, tuple(dots[i]), frameon=False, zorder=5))
+            frame = {"edgecolor": colouring.rgba[i] if colouring.title else GREY, "linewidth": 1.6}
+            ax.add_artist(AnnotationBbox(image, tuple(dots[i]), pad=0, bboxprops=frame, zorder=5))
     return side * math.sqrt(2)
 
 
 def draw_edges(ax: Axes, dots: Floats, edges: Ints | None) -> None:
     if edges is not None and len(edges):
-        strength = float(np.clip(8 / math.sqrt(len(edges)), 0.12, 0.4))
-        style = {"color": "#7fa6c4", "alpha": 1.4 * strength, "linewidth": 0.3 + strength}
+        strength = float(np.clip(25 / math.sqrt(len(edges)), 0.25, 0.55))
+        style = {"color": "#6c98bc", "alpha": strength, "linewidth": 0.2 + strength}
         draw_lines(ax, dots[edges[:, 0]], dots[edges[:, 1]], zorder=2, gid="edges", **style)
 
 

@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -71,8 +72,8 @@ def add_caption(ax: Axes, sentences: list[str]) -> None:
     ax.annotate(
         wrapped(sentences, size_in_points(ax)[0]),
         (0, 0),
-        (0, -6),
-        xycoords=(ax.transAxes, ax.xaxis.label),
+        (0, -22 if ax.name == "3d" else -6),
+        xycoords=(ax.transAxes, ax.transAxes if ax.name == "3d" else ax.xaxis.label),
         textcoords="offset points",
         va="top",
         fontsize=CAPTION_SIZE,
@@ -94,6 +95,20 @@ def wrapped(sentences: list[str], points: float) -> str:
         else:
             lines += textwrap.wrap(sentence, letters)
     return "\n".join(lines)
+
+
+def make_room(ax: Axes, below: float, right: float) -> None:
+    """Give up these inches to a caption and a key, as for a colour bar, unless a layout will."""
+    if ax.figure.get_layout_engine() is None and ax.get_axes_locator() is None:
+        left, bottom, width, height = ax.get_position(original=True).bounds
+        across, up = np.array([right, below]) * ax.figure.dpi / ax.figure.bbox.size
+        across, up = min(across, 0.3 * width), min(up, 0.3 * height)
+        set_position(ax, (left, bottom + up, width - across, height - up))
+
+
+def set_position(ax: Axes, box: tuple[float, float, float, float]) -> None:
+    ax.set_position(box)
+    ax.set_in_layout(True)  # matplotlib takes axes that were moved out of any later layout
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:

@@ -16,10 +16,10 @@ from qapviz.arrays import Bools, Floats, Ints
 from qapviz.errors import counted
 from qapviz.plot.figures import GREY
 from qapviz.plot.fonts import literal, quiet_glyphs, shown
-from qapviz.plot.placement import Placement, place
+from qapviz.plot.placement import Placement, Placer
 
-FONT_SCALES = (0.9, 0.8, 0.7, 0.6, 0.5)  # of matplotlib's font.size, tried in turn
-FULLEST = 0.22  # the share of the axes that labels may cover before the type gets smaller
+# Tried in turn: a share of matplotlib's font.size, and the mean cost up to which it is kept.
+TYPE_SIZES = ((0.9, 14), (0.8, 22), (0.7, 40), (0.6, 90), (0.5, math.inf))
 MOST_AVOIDED_DOTS = 600  # among more, labels lie over the dots that have none
 
 
@@ -75,7 +75,7 @@ class Labels(Layout):
         self.leaders = LineCollection([], colors=GREY, linewidths=0.6, zorder=3, gid="leaders")
         self.leaders.do_3d_projection = lambda: 0.0  # type: ignore[attr-defined]  # flat in 3-D
         Axes.add_collection(ax, self.leaders, autolim=False)
-        self.font_sizes = [scale * mpl.rcParams["font.size"] for scale in FONT_SCALES]
+        self.font_size = mpl.rcParams["font.size"]
         self._warned = False
 
     def arrange(self, renderer: Any) -> None:
@@ -95,18 +95,27 @@ class Labels(Layout):
         self.leaders.set_segments([])
         if not texts:
             return
-        for size in self.font_sizes:
-            for text in texts:
-                text.set_fontsize(size)
-            sizes = np.array([text.get_window_extent(renderer).size for text in texts]) * scale
-            if size == self.font_sizes[-1] or sizes.prod(axis=1).sum() <= FULLEST * frame.prod():
-                placement = place(anchors, sizes, avoided, self.radius, frame)
-                if placement.placed.all():
-                    break
+        sizes, placement = self._place(texts, anchors, avoided, renderer)
         self._move(texts, anchors, sizes, placement)
         lines = np.stack([anchors, placement.ends], axis=1)[placement.led] / scale + ax.bbox.p0
         self.leaders.set_segments([ax.transData.inverted().transform(line) for line in lines])
         self._warn_of(~placement.placed)
+
+    def _place(
+        self, texts: list[Any], anchors: Floats, avoided: Floats, renderer: Any
+    ) -> tuple[Floats, Placement]:
+        """The labels' sizes and places, in the largest type that leaves them uncrowded."""
+        scale = 72 / self.ax.figure.dpi
+        for share, tolerated in TYPE_SIZES:
+            for text in texts:
+                text.set_fontsize(share * self.font_size)
+            sizes = np.array([text.get_window_extent(renderer).size for text in texts]) * scale
+            placer = Placer(anchors, sizes, avoided, self.radius, self.ax.bbox.size * scale)
+            if placer.costs.mean() <= tolerated:
+                placement = placer.improved()
+                if placement.placed.all():
+                    break
+        return sizes, placement
 
     @staticmethod
     def _move(texts: list[Any], anchors: Floats, sizes: Floats, placement: Placement) -> None:

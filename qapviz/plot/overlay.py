@@ -15,7 +15,7 @@ from qapviz.result import Result
 
 
 def overlay_size(scene: Scene) -> tuple[float, float]:
-    return map_side(scene) + 1, map_side(scene) + 1
+    return map_side(scene) + 1.2, map_side(scene) + 1.4
 
 
 def draw_overlay(ax: Axes, scene: Scene) -> list[str]:

@@ -32,18 +32,12 @@ class Placement:
     led: Bools  # whether a leader joins them
 
 
-def place(anchors: Floats, sizes: Floats, dots: Floats, radius: float, frame: Floats) -> Placement:
-    """Boxes of these sizes for these anchors, clear of `dots`, inside (0, 0) to `frame`."""
-    search = _Search(anchors, sizes, dots, radius, frame)
-    search.run()
-    labels, choice = np.arange(len(anchors)), search.choice
-    placed = choice >= 0
-    centres, ends = search.centres[labels, choice], search.ends[labels, choice]
-    return Placement(placed, centres, ends, placed & search.led[choice])
+class Placer:
+    """Boxes of these sizes for these anchors, clear of `dots`, inside (0, 0) to `frame`.
 
-
-class _Search:
-    """Ruin and recreate. `cost` holds what each place would cost, given the labels now placed."""
+    It starts with a greedy placement, which `improved` ruins and recreates bit by bit. `cost`
+    holds what each place would cost each label, given the others that are now placed.
+    """
 
     def __init__(
         self, anchors: Floats, sizes: Floats, dots: Floats, radius: float, frame: Floats
@@ -66,21 +60,28 @@ class _Search:
         self.least = self.cost.min(axis=1)
         self.choice = np.full(len(anchors), -1)
         self._clashes: dict[tuple[int, int], tuple[Ints, Floats]] = {}
+        self._apart = np.linalg.norm(anchors[:, None] - anchors, axis=2)
+        for label in np.argsort(-(self._apart < 40).sum(axis=1), kind="stable"):
+            self._put_cheapest(label)
 
-    def run(self) -> None:
+    @property
+    def costs(self) -> Floats:
+        """Of each label where it now is."""
+        placed = self.cost[np.arange(len(self.choice)), self.choice]
+        return np.where(self.choice < 0, LEFT_OUT, placed)
+
+    def improved(self) -> Placement:
         random = np.random.default_rng(0)
         labels = np.arange(len(self.anchors))
-        apart = np.linalg.norm(self.anchors[:, None] - self.anchors, axis=2)
-        for label in np.argsort(-(apart < 40).sum(axis=1), kind="stable"):
-            self._put_cheapest(label)
         for _ in range(min(ROUNDS_PER_LABEL * len(labels), MOST_ROUNDS)):
-            now = np.where(self.choice < 0, LEFT_OUT, self.cost[labels, self.choice])
-            regret = np.maximum(now - self.least - 1, 0)
+            regret = np.maximum(self.costs - self.least - 1, 0)
             if not regret.any():
                 break
             worst = random.choice(labels, p=regret / regret.sum())
-            near = np.argsort(apart[worst] * random.random(len(labels)))[:GROUP]
+            near = np.argsort(self._apart[worst] * random.random(len(labels)))[:GROUP]
             self._try_anew(random.permutation(near))
+        placed, at = self.choice >= 0, (labels, self.choice)
+        return Placement(placed, self.centres[at], self.ends[at], placed & self.led[self.choice])
 
     def _try_anew(self, group: Ints) -> None:
         before = self.choice[group]

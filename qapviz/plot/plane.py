@@ -57,6 +57,10 @@ def padded(corners: Floats, share: float) -> Floats:
 
 
 def set_frame(ax: Axes, corners: Floats) -> None:
+    """Show at least this much, and fill the axes: what is to spare is room for labels."""
+    room = ax.get_position(original=True).size * ax.figure.bbox.size
+    spans = room * (np.ptp(corners, axis=0) / room).max()
+    corners = corners.mean(axis=0) + np.array([[-0.5], [0.5]]) * spans
     ax.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal")
     tidy_axes(ax)
     ax.grid(False)
@@ -101,7 +105,7 @@ def fanned(
     dense = len(places) > MOST_SHAPED
     if not len(fans.heads) or (dense and cell < FINEST_GRID):
         return places, diameter
-    spacing = 1.1 * diameter
+    spacing = (1.7 if labelled else 1.1) * diameter
     if cell:
         # Fans fill their cells, and spill over only where their dots would be lost otherwise.
         least = 0.0 if dense else min(diameter, 4.5 if labelled else 2.0)

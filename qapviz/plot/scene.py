@@ -18,7 +18,7 @@ from qapviz.problem import Problem
 from qapviz.problem.groups import Groups, Value, as_groups
 from qapviz.result import Result
 
-LABELLED, NUMBERED = 200, 100  # more objects get no labels, unless the user asks
+LABELLED, NUMBERED = 150, 100  # more objects get no labels, unless the user asks
 MOST_LABELS = 500
 OWN_COLOURS = ("stress", "none")
 
@@ -31,6 +31,8 @@ class Scene:
     labels: Any = None
     images: list[Path | None] | None = None
     against: Any = None
+    title: str = ""
+    captioned: bool = True
 
     @property
     def is_tiled(self) -> bool:
@@ -60,7 +62,8 @@ class Scene:
         """The objects that get a label."""
         names, asked = self.result.labels, self.labels
         if asked is None:
-            asked = len(names) <= (NUMBERED if all(map(str.isdecimal, names)) else LABELLED)
+            most = MOST_LABELS if self.is_tiled else LABELLED
+            asked = len(names) <= (NUMBERED if all(map(str.isdecimal, names)) else most)
         if isinstance(asked, bool):
             chosen = np.arange(len(names) * asked)
         else:

@@ -115,7 +115,7 @@ class TileLabels(Layout):
         self.texts = []
         for name, i in zip(self.names, chosen, strict=True):
             left, top, width, height = boxes[i]
-            light = scene.colouring.rgba[i, :3] ** 2.2 @ (0.2126, 0.7152, 0.0722) > 0.2
+            light = scene.colouring.rgba[i, :3] ** 2.2 @ (0.2126, 0.7152, 0.0722) > 0.26
             ink = "black" if light or not scene.colouring.title else "white"
             text = ax.text(left + width / 2, top + height / 2, name, color=ink, **style)
             if scene.images is not None and scene.images[i] is not None:

@@ -61,7 +61,7 @@ function drawTiles(pen, visible, cell) {
 
 function isDark(colour) {
   const [r, g, b] = [1, 3, 5].map((k) => (parseInt(colour.slice(k, k + 2), 16) / 255) ** 2.2);
-  return 0.2126 * r + 0.7152 * g + 0.0722 * b < 0.2;
+  return 0.2126 * r + 0.7152 * g + 0.0722 * b < 0.26;
 }
 
 // Each label takes the first free side of its dot, or waits for the reader to zoom in.

@@ -17,11 +17,11 @@ from qapviz.plot.scene import Scene, caption
 SCRIPTS = ("data.js", "rows.js", "canvas.js", "marks.js", "map.js", "shepard.js", "panel.js")
 
 
-def write_page(scene: Scene, title: str, path: PathLike) -> None:
+def write_page(scene: Scene, path: PathLike) -> None:
     data = json.dumps(content(scene), default=_packed, separators=(",", ":"))
     page = Template(_asset("page.html")).substitute(
-        title=html.escape(shown(title or "Map", 200)),
-        caption=html.escape(" ".join(caption(scene.result))),
+        title=html.escape(shown(scene.title or "Map", 200)),
+        caption=html.escape(" ".join(caption(scene.result)) * scene.captioned),
         style=_asset("page.css"),
         data=data.replace("<", "\\u003c"),  # so that no label can end the script
         script="\n".join(map(_asset, SCRIPTS)),
