@@ -27,19 +27,19 @@ def draw_shepard(ax: Axes, scene: Scene) -> list[str]:
     if len(given) <= MOST_DOTTED_PAIRS:
         size = float(np.clip(220 / math.sqrt(len(given) + 1), 5, 20))
         ax.scatter(given, drawn, s=size, color=BLUE, alpha=0.2 + size / 50, linewidths=0)
-        marks = "A dot is a pair."
+        marks = "A dot is a pair"
     else:
         shades = LinearSegmentedColormap.from_list("", ["#d6e8f4", BLUE, "#04263a"])
         extent = (0, top, 0, top)
         bins = ax.hexbin(given, drawn, gridsize=70, extent=extent, mincnt=1, cmap=shades)
         bins.set(norm=LogNorm(), linewidth=0.1)
-        marks = "Darker cells hold more pairs."
+        marks = "Darker cells hold more pairs"
     ring = {"s": 34, "facecolors": "none", "edgecolors": RED, "linewidths": 0.9, "zorder": 3}
     ax.scatter(worst.dissimilarity, worst.distance, **ring)  # type: ignore[arg-type]
     ax.plot([0, top], [0, top], color=GREY, linewidth=0.8)
-    ax.set(xlim=(0, top), ylim=(0, top), aspect="equal")
+    ax.set(xlim=(0, top), ylim=(0, top))
     tidy_axes(ax, "given dissimilarity", "distance on the map")
-    notes = [marks, "On the line, the map is true.", "The worst are ringed."]
+    notes = [f"{marks}; the worst are ringed."]
     if math.comb(len(scene.result.labels), 2) > SHEPARD_PAIRS:
         notes.append(f"A random sample of {counted(len(given), 'pair')}.")
     return notes

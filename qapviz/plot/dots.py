@@ -21,9 +21,11 @@ MOST_VECTOR_MARKS = 5_000  # more go into an SVG or PDF as an image
 PIXELS = 128  # along a thumbnail's edge
 
 
-def dot_diameter(count: int, points: float) -> float:
-    """For this many dots, in axes of about this size."""
-    return float(np.clip(0.36 * points / math.sqrt(count), 0.9, LARGEST_DOT))
+def dot_diameter(count: int, ax: Axes, labelled: bool) -> float:
+    """In points, for this many dots. They leave more room if they have labels."""
+    apart = math.sqrt(math.prod(size_in_points(ax)) / count)
+    largest = np.clip(0.15 * apart, 4.5, LARGEST_DOT) if labelled else LARGEST_DOT
+    return float(np.clip(0.36 * apart, 0.9, largest))
 
 
 def draw_objects(ax: Axes, scene: Scene, dots: Floats, diameter: float) -> None:
@@ -41,7 +43,7 @@ def draw_objects(ax: Axes, scene: Scene, dots: Floats, diameter: float) -> None:
         Labels(ax, dots, diameter, result.labels, scene.labelled, over_lines=over_lines)
 
 
-def draw_dots(ax: Axes, dots: Floats, diameter: float, colouring: Colouring) -> None:
+def draw_dots(ax: Any, dots: Floats, diameter: float, colouring: Colouring) -> None:
     style: dict[str, Any] = {
         "s": diameter**2,
         "edgecolors": [ax.get_facecolor()],
@@ -60,7 +62,7 @@ def draw_dots(ax: Axes, dots: Floats, diameter: float, colouring: Colouring) -> 
         ax.scatter(*dots.T, c=colouring.rgba, **style)
     else:
         for k, (_, colour) in enumerate(colouring.classes):
-            style["gid"] = f"dots-{k}"
+            style |= {"gid": f"dots-{k}", "s": diameter**2 * (0.75 if marker_of(k) in "sD" else 1)}
             ax.scatter(*dots[colouring.members == k].T, color=colour, marker=marker_of(k), **style)
 
 
@@ -90,7 +92,8 @@ def draw_edges(ax: Axes, dots: Floats, edges: Ints | None) -> None:
 def draw_lines(ax: Axes, starts: Floats, ends: Floats, **style: Any) -> None:
     """Many segments as a few broken lines, which are far quicker to draw than a collection."""
     points = np.stack([starts, ends, np.full(starts.shape, np.nan)], axis=1)
-    style = {"color": GREY, "rasterized": len(points) > MOST_VECTOR_MARKS} | style
+    style.setdefault("color", GREY)
+    style["rasterized"] = len(points) > MOST_VECTOR_MARKS
     for first in range(0, len(points), MOST_VECTOR_MARKS):
         line = points[first : first + MOST_VECTOR_MARKS].reshape(-1, starts.shape[1])
         ax.plot(*line.T, scalex=False, scaley=False, **style)

@@ -14,7 +14,7 @@ from mpl_toolkits.mplot3d import proj3d
 
 from qapviz.arrays import Bools, Floats, Ints
 from qapviz.errors import counted
-from qapviz.plot.figures import GREY
+from qapviz.plot.figures import GREY, size_in_points
 from qapviz.plot.fonts import literal, quiet_glyphs, shown
 from qapviz.plot.placement import Placement, Placer
 
@@ -37,7 +37,7 @@ class Layout(Artist):
 
     def draw(self, renderer: Any) -> None:
         ax = self.ax
-        size = tuple(np.round(ax.bbox.size * 72 / ax.figure.dpi, 1))
+        size = tuple(np.round(size_in_points(ax), 1))
         turn = ax.M.tobytes() if hasattr(ax, "M") else None
         view = size, ax.viewLim.bounds, turn, ax.figure.dpi, type(renderer)
         if view != self._view:
@@ -65,7 +65,8 @@ class Labels(Layout):
         super().__init__(ax)
         self.dots, self.radius, self.chosen = dots, diameter / 2, chosen
         names = [shown(labels[i]) for i in chosen]
-        style = literal(names) | {"va": "center", "zorder": 6, "in_layout": False}
+        style = literal(names)
+        style |= {"va": "center", "zorder": 6, "in_layout": False}
         if over_lines or len(dots) > MOST_AVOIDED_DOTS:
             style["bbox"] = {"fc": ax.get_facecolor(), "ec": "none", "alpha": 0.8, "pad": 0.3}
         self.texts = [
@@ -84,7 +85,7 @@ class Labels(Layout):
         if flat.shape[1] == 3:
             flat = np.column_stack(proj3d.proj_transform(*flat.T, ax.M)[:2])  # type: ignore[attr-defined]
         dots = (ax.transData.transform(flat) - ax.bbox.p0) * scale
-        frame = ax.bbox.size * scale
+        frame = np.array(size_in_points(ax))
         inside = ((dots >= 0) & (dots <= frame)).all(axis=1)
         for text, i in zip(self.texts, self.chosen, strict=True):
             text.xy = tuple(flat[i])
@@ -105,12 +106,12 @@ class Labels(Layout):
         self, texts: list[Any], anchors: Floats, avoided: Floats, renderer: Any
     ) -> tuple[Floats, Placement]:
         """The labels' sizes and places, in the largest type that leaves them uncrowded."""
-        scale = 72 / self.ax.figure.dpi
+        scale, frame = 72 / self.ax.figure.dpi, np.array(size_in_points(self.ax))
         for share, tolerated in TYPE_SIZES:
             for text in texts:
                 text.set_fontsize(share * self.font_size)
             sizes = np.array([text.get_window_extent(renderer).size for text in texts]) * scale
-            placer = Placer(anchors, sizes, avoided, self.radius, self.ax.bbox.size * scale)
+            placer = Placer(anchors, sizes, avoided, self.radius, frame)
             if placer.costs.mean() <= tolerated:
                 placement = placer.improved()
                 if placement.placed.all():

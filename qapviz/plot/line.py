@@ -1,7 +1,5 @@
 """The map in one dimension. Position runs across; height only keeps the objects apart."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -23,7 +21,7 @@ def draw_line(ax: Axes, scene: Scene) -> list[str]:
     result, lattice = scene.result, scene.result.lattice
     positions = result.coordinates[:, 0]
     low, span = positions.min(), np.ptp(positions) or 1.0
-    diameter = dot_diameter(len(positions), math.sqrt(math.prod(size_in_points(ax))))
+    diameter = dot_diameter(len(positions), ax, _has_rows(scene))
     heights = heights_on_line(scene, size_in_points(ax)[0] / diameter / 1.2)
     note, margin = "Objects at about the same position are stacked.", 0.04
     if _has_rows(scene):
@@ -45,9 +43,9 @@ def heights_on_line(scene: Scene, stacks: float) -> Floats:
     """From 1: a row for each of a few objects, or places in about this many stacks."""
     positions = scene.result.coordinates
     if _has_rows(scene):
-        return np.argsort(np.argsort(positions[:, 0], kind="stable")) + 1.0
+        return np.argsort(np.argsort(positions[:, 0], kind="stable")).astype(float) + 1
     stack = np.floor((positions - positions.min()) / (np.ptp(positions) or 1.0) * stacks)
-    return crowds(stack, scene.colouring.order)[2] + 1.0
+    return crowds(stack, scene.colouring.order)[2].astype(float) + 1
 
 
 def _has_rows(scene: Scene) -> bool:

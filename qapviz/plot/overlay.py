@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from qapviz.diagnostics import aligned_maps
 from qapviz.plot.dots import MOST_VECTOR_MARKS, dot_diameter, draw_lines
-from qapviz.plot.figures import PALETTE, size_in_points
+from qapviz.plot.figures import PALETTE
 from qapviz.plot.labels import Labels
 from qapviz.plot.plane import bounds, map_side, padded, set_frame
 from qapviz.plot.scene import Scene
@@ -30,7 +30,7 @@ def draw_overlay(ax: Axes, scene: Scene) -> list[str]:
     own, other = own[:, :2], other[:, :2]
     dots = np.vstack([own, other])
     set_frame(ax, padded(bounds(dots), 0.08))
-    diameter = dot_diameter(len(dots), size_in_points(ax)[0])
+    diameter = dot_diameter(len(dots), ax, len(scene.labelled) > 0)
     many = len(own) > MOST_VECTOR_MARKS
     draw_lines(ax, own, other, color=PALETTE[1], linewidth=diameter / 5, zorder=2)
     rings = {"color": PALETTE[5], "mfc": ax.get_facecolor(), "mew": diameter / 6}

@@ -127,7 +127,7 @@ class Placer:
                 middle, span = self.middles[label, place], self.spans[label, place]
                 costs += THROUGH_A_LABEL * _line_meets_box(centres - middle, span, halves)
                 costs += CROSSED_LEADER * (self.led & _lines_cross(middles - middle, spans, span))
-            self._clashes[label, place] = others, costs
+            self._clashes[label, place] = others, costs.astype(float)
         return self._clashes[label, place]
 
     def _cost_of_dots(self, dots: Floats, radius: float) -> Floats:

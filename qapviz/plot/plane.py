@@ -58,7 +58,7 @@ def padded(corners: Floats, share: float) -> Floats:
 
 def set_frame(ax: Axes, corners: Floats) -> None:
     """Show at least this much, and fill the axes: what is to spare is room for labels."""
-    room = ax.get_position(original=True).size * ax.figure.bbox.size
+    room = np.array(ax.get_position(original=True).size) * ax.figure.bbox.size
     spans = room * (np.ptp(corners, axis=0) / room).max()
     corners = corners.mean(axis=0) + np.array([[-0.5], [0.5]]) * spans
     ax.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal")
@@ -99,7 +99,7 @@ def fanned(
 ) -> tuple[Floats, float]:
     """Where the dots go, and their diameter. Those that share a place get a disc behind them."""
     unit = _unit(ax)
-    diameter = dot_diameter(len(places), math.sqrt(math.prod(size_in_points(ax))))
+    diameter = dot_diameter(len(places), ax, labelled)
     fans = fan_out(places, colouring.order, labelled)
     cell = 0.0 if pitch is None else pitch / unit
     dense = len(places) > MOST_SHAPED

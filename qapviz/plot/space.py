@@ -11,7 +11,7 @@ from qapviz.arrays import Floats
 from qapviz.errors import InputError
 from qapviz.plot.dots import dot_diameter, draw_lines, draw_objects
 from qapviz.plot.fanning import fan_out
-from qapviz.plot.figures import FAINT, GREY, size_in_points
+from qapviz.plot.figures import FAINT, GREY
 from qapviz.plot.plane import bounds, fanned, map_side, padded, set_frame, sharing_note
 from qapviz.plot.scene import LABELLED, Scene
 
@@ -47,7 +47,7 @@ def draw_space(ax: Axes, scene: Scene) -> list[str]:
     if len(places) <= LABELLED:
         feet = np.where([True, True, False], coordinates, box[0]) @ VIEW
         draw_lines(ax, places, feet, linewidth=0.6, linestyle=":", zorder=1.2)
-        ax.scatter(*feet.T, s=5, color=GREY, alpha=0.4, linewidths=0, zorder=1.2)
+        ax.scatter(feet[:, 0], feet[:, 1], s=5, color=GREY, alpha=0.4, linewidths=0, zorder=1.2)
         notes.append("Dotted lines drop to the floor.")
     lattice = scene.result.lattice
     room = None if lattice is None else lattice.pitch / 2
@@ -93,8 +93,9 @@ def _draw_on_3d_axes(ax: Any, scene: Scene) -> list[str]:
     ax.computed_zorder = False
     ax.set_box_aspect(box[1] - box[0])
     ax.tick_params(labelsize=8)
-    fans = fan_out(places, scene.colouring.order, len(scene.labelled) > 0)
+    labelled = len(scene.labelled) > 0
+    fans = fan_out(places, scene.colouring.order, labelled)
     room = step if lattice is None else lattice.pitch
     dots = places + np.pad(fans.offsets, ((0, 0), (0, 1))) * room / max(fans.widest, 4)
-    draw_objects(ax, scene, dots, dot_diameter(len(dots), size_in_points(ax)[0]))
+    draw_objects(ax, scene, dots, dot_diameter(len(dots), ax, labelled))
     return ["Objects that share a place are fanned out round it."] * bool(len(fans.heads))

@@ -86,7 +86,7 @@ def draw_tiles(ax: Axes, scene: Scene) -> list[str]:
 
 def _draw_boxes(ax: Axes, boxes: Floats, **style: Any) -> None:
     corners = boxes[:, None, :2] + boxes[:, None, 2:] * np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
-    ax.add_collection(PolyCollection(corners, **style), autolim=False)  # type: ignore[arg-type]
+    ax.add_collection(PolyCollection(corners, **style), autolim=False)
 
 
 def mosaic(scene: Scene, boxes: Floats, shape: tuple[int, ...]) -> Image.Image:
@@ -111,7 +111,8 @@ class TileLabels(Layout):
         super().__init__(ax)
         self.names = [shown(scene.result.labels[i]) for i in chosen]
         self.rooms = boxes[chosen, 2:] * 0.9
-        style = literal(self.names) | {"ha": "center", "va": "center", "in_layout": False}
+        style = literal(self.names)
+        style |= {"ha": "center", "va": "center", "in_layout": False}
         self.texts = []
         for name, i in zip(self.names, chosen, strict=True):
             left, top, width, height = boxes[i]

@@ -22,7 +22,7 @@ class View:
 
 VIEWS = {
     "map": View("", plane.draw_plane, plane.map_size),
-    "shepard": View("Shepard diagram", charts.draw_shepard, lambda _: (5.4, 6.1)),
+    "shepard": View("Shepard diagram", charts.draw_shepard, lambda _: (5.4, 5.9)),
     "stress": View("stress per object", charts.draw_stress, charts.stress_size),
     "pairs": View("worst-drawn pairs", charts.draw_pairs, lambda _: (7, 4)),
     "overlay": View("two maps", overlay.draw_overlay, overlay.overlay_size),
@@ -53,7 +53,7 @@ def draw_view(scene: Scene, name: str, ax: Any = None, *, pyplot: bool = False) 
         box = 0.55 / width, 0.85 / height, 1 - (0.7 + key) / width, 1 - 1.25 / height
         figures.set_position(ax, box)
     elif isinstance(ax, Axes) and (ax.name != "3d" or view is _MAPS[3]):
-        figures.make_room(ax, scene.captioned * (0.4 if name == "map" else 0.65), 0.7 * key)
+        figures.make_room(ax, scene.captioned * (0.4 if name == "map" else 0.7), 0.7 * key)
     else:
         raise InputError(f"ax must be one flat matplotlib Axes, not {type(ax).__name__}.")
     with quiet_glyphs():

@@ -4,6 +4,7 @@ The page searches a graph or measures between points when an object is chosen. W
 it carries each object's nearest and worst-drawn partners.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ LISTED = 8  # neighbours, and worst pairs, of a chosen object
 WHOLE_ROWS = 300  # up to this many objects, every partner is carried
 CARRIED_NUMBERS, CARRIED_COLUMNS = 1_000_000, 64  # points within either limit are carried
 SAMPLED_PARTNERS = 2_000  # past the limit of a matrix
+EUCLIDEAN_METRICS = ("euclidean", "cosine", "correlation")  # the last two, once rows are rescaled
+
+Blocks = Callable[[slice], tuple[Floats, Floats | None]]
 
 
 def rows_for_page(problem: Problem, coordinates: Floats, unit: float) -> dict[str, Any]:
@@ -46,9 +50,7 @@ def rows_for_page(problem: Problem, coordinates: Floats, unit: float) -> dict[st
 def _as_euclidean(problem: Problem) -> tuple[Floats | None, bool]:
     """Centred points whose distances, or with True their squares, are the dissimilarities."""
     source = problem._source
-    if not isinstance(source, PointSource) or source.metric not in (
-        "euclidean", "cosine", "correlation",
-    ):  # fmt: skip
+    if not isinstance(source, PointSource) or source.metric not in EUCLIDEAN_METRICS:
         return None, False
     points, squared = source.points, source.metric != "euclidean"
     if source.metric == "correlation":
@@ -98,15 +100,11 @@ def _unknown(problem: Problem, band: slice, weights: Floats) -> Any:
     return problem.missing_pairs > 0 and (weights == 0) & np.isnan(problem.dissimilarities[band])
 
 
-def _block_function(problem: Problem, pool: Ints) -> Any:
+def _block_function(problem: Problem, pool: Ints) -> Blocks:
     """Rows against the pool. Wide points go by a matrix product, many times faster than cdist."""
     points, squared = _as_euclidean(problem)
-    if (
-        points is None
-        or problem._has_matrix
-        or problem.weights is not None
-        or (len(problem) <= WHOLE_ROWS)
-    ):
+    ready = problem._has_matrix or len(problem) <= WHOLE_ROWS
+    if points is None or ready or problem.weights is not None:
         columns = slice(0, None) if len(pool) == len(problem) else pool
         return lambda band: problem._block(band, columns)
     norms, others = np.einsum("ij,ij->i", points, points), -2 * points[pool].T

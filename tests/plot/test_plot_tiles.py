@@ -1,0 +1,76 @@
+import itertools
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.transforms import Bbox
+from PIL import Image
+
+import qapviz as qv
+
+COLOURS = ["red", "lime", "blue"]
+CORNERS = [[0, 0], [0, 2], [1, 0]]
+
+
+def boxes_of(ax, name):
+    collection = next(c for c in ax.collections if c.get_gid() == name)
+    return [Bbox(ax.transData.transform(path.get_extents())) for path in collection.get_paths()]
+
+
+def colour_at(ax, path, place):
+    image = Image.open(path).convert("RGB")
+    x, y = ax.transData.transform(place)
+    return to_hex(np.divide(image.getpixel((int(x), int(image.height - y))), 255))
+
+
+def test_row_zero_is_on_top_and_masked_cells_are_blank(tiles_at):
+    mask = [[True, False, True], [True, True, False]]
+    ax = tiles_at(CORNERS, (2, 3), mask).plot()
+    top_left, top_right, below = boxes_of(ax, "tiles")
+    assert top_left.x0 == below.x0 < top_right.x0
+    assert top_left.y0 == top_right.y0 > below.y0
+    assert len(boxes_of(ax, "cells")) == 4
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_stay_inside_their_own_tiles():
+    result = qv.arrange(qv.instances.load("USArrests"), lattice=(4, 5), capacity=3)
+    ax = result.plot(colour="Murder")
+    ax.figure.draw_without_rendering()
+    tiles = [Bbox([box.min, box.max]) for box in boxes_of(ax, "tiles")]
+    assert not any(a.padded(-0.1).overlaps(b) for a, b in itertools.combinations(tiles, 2))
+    for label, text, tile in zip(result.labels, ax.texts, tiles, strict=False):
+        assert text.get_visible()
+        assert text.get_text().replace("\n", " ") == label
+        assert tile.count_contains(text.get_window_extent().corners()) == 4
+
+
+@pytest.mark.parametrize("source", ["folder", "column", "list"])
+def test_each_image_is_on_its_objects_tile(tiles_at, swatches, tmp_path, source):
+    paths = [swatches / f"{name}.png" for name in COLOURS]
+    result = tiles_at(CORNERS, (2, 3), labels=COLOURS, groups={"file": paths})
+    images = {"folder": swatches, "column": "file", "list": paths}[source]
+    ax = result.plot(tmp_path / "tiles.png", images=images)
+    seen = [colour_at(ax, tmp_path / "tiles.png", cell[::-1]) for cell in CORNERS]
+    assert seen == [to_hex(name) for name in COLOURS]
+
+
+def test_images_go_on_an_ordinary_map_too(map_of, swatches, tmp_path):
+    ax = map_of(CORNERS, labels=COLOURS).plot(tmp_path / "map.png", images=swatches)
+    seen = [colour_at(ax, tmp_path / "map.png", point) for point in CORNERS]
+    assert seen == [to_hex(name) for name in COLOURS]
+
+
+def test_colours_given_outright_are_kept_and_labels_contrast(tiles_at):
+    ax = tiles_at(CORNERS, (2, 3)).plot(colour=["#000080", "#ffff00", "#ffffff"])
+    tiles = next(c for c in ax.collections if c.get_gid() == "tiles")
+    assert tuple(tiles.get_facecolor()[0, :3]) == to_rgb("#000080")
+    assert [text.get_color() for text in ax.texts[:3]] == ["white", "black", "black"]
+
+
+def test_an_unreadable_image_is_named(tiles_at, swatches):
+    (swatches / "lime.png").write_text("not an image")
+    with pytest.raises(qv.InputError, match=r"lime\.png cannot be read"):
+        tiles_at(CORNERS, (2, 3), labels=COLOURS).plot(images=swatches)
+    with pytest.raises(qv.InputError, match="named after an object"):
+        tiles_at(CORNERS, (2, 3)).plot(images=swatches)
