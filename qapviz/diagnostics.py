@@ -14,6 +14,7 @@ from qapviz import checks
 from qapviz.api.arguments import as_problem
 from qapviz.arrays import Floats, Ints, bands
 from qapviz.errors import InputError, counted, some
+from qapviz.methods.alignment import as_map, superposed
 from qapviz.problem import Problem
 from qapviz.result import Result
 from qapviz.scoring import EXACT_OBJECTS, SAMPLED_PAIRS
@@ -129,8 +130,12 @@ def problem_of(result: Result, problem: Any) -> Problem:
 
 
 def aligned_maps(result: Result, other: Any) -> tuple[Floats, Floats]:
-    """This map's coordinates, turned onto the other's; and the other's, in this map's order."""
-    raise NotImplementedError
+    """This map's coordinates, turned onto the other's; and the other's, in this map's order.
+
+    An object that the other map lacks has NaN there.
+    """
+    target = as_map(other, result.labels, result.coordinates.shape[1], partial=True)
+    return superposed(result.coordinates, target), target
 
 
 class _Block:

@@ -13,7 +13,7 @@ import typer
 
 from qapviz import checks
 from qapviz.cli.console import note
-from qapviz.errors import InputError
+from qapviz.errors import InputError, some
 from qapviz.io import results
 from qapviz.io.writing import PathLike, check_output
 from qapviz.problem import Problem
@@ -68,16 +68,18 @@ class Pictures:
                 if getattr(self, name) is not None:
                     raise InputError(f"--{name} is for a picture. Add --plot map.png.")
             return
-        from qapviz.plot import drawing, scene, thumbnails
+        from qapviz.plot import colours, drawing, scene, thumbnails
 
         views, paths = zip(*self._requests, strict=True)
         drawing.check_choices(views, images=self.images, against=self.against)
         if self.colour is not None:
             scene.check_colour(self.colour, objects.groups)
+        elif objects.groups and "map" in views and not colours.default_column(objects.groups):
+            note(f"To colour the map, add --colour with one of: {some(objects.groups)}.")
         if self.images is not None:
             found = thumbnails.image_paths(self.images, objects.groups, objects.labels)
             inputs = [*inputs, *filter(None, found)]
-        if self._other is not None and sorted(self._other.labels) != sorted(objects.labels):
+        if self._other is not None and set(self._other.labels).isdisjoint(objects.labels):
             raise InputError(f"{self.against} maps other objects. Give a map of the same data.")
         for view, path in self._requests:
             drawing.check_path(Path(path), view, inputs)

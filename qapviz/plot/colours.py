@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,10 +55,11 @@ def plain(count: int) -> Colouring:
 
 
 def default_column(groups: Groups) -> str | None:
-    """The first column of text that sorts the objects into groups, or else the only column."""
+    """The first column of colours or of a few named groups, or else a lone column of numbers."""
     for name, values in groups.items():
         kinds = set(values) - {None}
-        if 1 < len(kinds) < len(values) and all(isinstance(kind, str) for kind in kinds):
+        few = 1 < len(kinds) < min(len(values), 2 * len(PALETTE))
+        if _are_colours(kinds) or (few and all(isinstance(kind, str) for kind in kinds)):
             return name
     numeric = [name for name, values in groups.items() if str not in map(type, values)]
     return numeric[0] if len(groups) == len(numeric) == 1 else None
@@ -66,7 +67,7 @@ def default_column(groups: Groups) -> str | None:
 
 def colour_by(title: str, values: Sequence[Value]) -> Colouring:
     counts = Counter(value for value in values if value is not None)
-    if counts and all(isinstance(kind, str) and _HEX.fullmatch(kind) for kind in counts):
+    if _are_colours(counts):
         return Colouring(to_rgba_array([str(value or UNKNOWN) for value in values]), title, values)
     numbers = [kind for kind in counts if isinstance(kind, float)]
     few_and_whole = len(numbers) <= MOST_NUMBERED_CLASSES and all(x.is_integer() for x in numbers)
@@ -79,6 +80,10 @@ def colour_by(title: str, values: Sequence[Value]) -> Colouring:
 
 def spelt(value: Value) -> str:
     return f"{value:.10g}" if isinstance(value, float) else value or ""
+
+
+def _are_colours(kinds: Collection[Value]) -> bool:
+    return bool(kinds) and all(isinstance(kind, str) and _HEX.fullmatch(kind) for kind in kinds)
 
 
 def _by_class(title: str, values: Sequence[Value], counts: Counter[Any]) -> Colouring:

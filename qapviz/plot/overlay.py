@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from qapviz.arrays import Floats
 from qapviz.diagnostics import aligned_maps
 from qapviz.plot.dots import MOST_VECTOR_MARKS, dot_diameter, draw_lines
 from qapviz.plot.figures import PALETTE
@@ -15,20 +16,19 @@ from qapviz.result import Result
 
 
 def overlay_size(scene: Scene) -> tuple[float, float]:
-    return map_side(scene) + 1.2, map_side(scene) + 1.4
+    spans = np.diff(padded(bounds(np.vstack(_flat_maps(scene))), 0.08), axis=0)[0]
+    width, height = map_side(scene) * spans / math.sqrt(spans.prod())
+    return width + 0.7, height + 1.4
 
 
 def draw_overlay(ax: Axes, scene: Scene) -> list[str]:
     result = scene.result
     own, other = aligned_maps(result, scene.against)
-    shift = math.sqrt(np.square(own - other).sum(axis=1).mean())
+    shift = math.sqrt(np.nanmean(np.square(own - other).sum(axis=1)))
     notes = [f"Turned and shifted onto the other map; objects lie {shift:.3g} apart (RMS)."]
     notes += ["The first two of three axes are shown."] * (own.shape[1] == 3)
-    if own.shape[1] == 1:
-        rise = 0.3 * np.ptp(own)
-        own, other = np.insert(own, 1, rise, axis=1), np.insert(other, 1, 0, axis=1)
-    own, other = own[:, :2], other[:, :2]
-    dots = np.vstack([own, other])
+    own, other = _flat_maps(scene)
+    dots = np.vstack([own, other[~np.isnan(other[:, 0])]])
     set_frame(ax, padded(bounds(dots), 0.08))
     diameter = dot_diameter(len(dots), ax, len(scene.labelled) > 0)
     many = len(own) > MOST_VECTOR_MARKS
@@ -43,6 +43,7 @@ def draw_overlay(ax: Axes, scene: Scene) -> list[str]:
         loc="lower right",
         bbox_to_anchor=(1, 1),
         borderaxespad=0,
+        borderpad=0,
         frameon=False,
         fontsize=8.5,
         handlelength=1,
@@ -52,6 +53,14 @@ def draw_overlay(ax: Axes, scene: Scene) -> list[str]:
     if len(scene.labelled):
         Labels(ax, dots, diameter, result.labels, scene.labelled)
     return notes
+
+
+def _flat_maps(scene: Scene) -> tuple[Floats, Floats]:
+    """Both maps in the plane. Maps on a line go one above the other."""
+    own, other = aligned_maps(scene.result, scene.against)
+    if own.shape[1] == 1:
+        own, other = np.insert(own, 1, 0.3 * np.ptp(own), axis=1), np.insert(other, 1, 0, axis=1)
+    return own[:, :2], other[:, :2]
 
 
 def _name(source: object) -> str:

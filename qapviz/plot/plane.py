@@ -46,7 +46,7 @@ def frame(scene: Scene) -> Floats:
 
 
 def bounds(points: Floats) -> Floats:
-    return np.array([points.min(axis=0), points.max(axis=0)])
+    return np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
 
 
 def padded(corners: Floats, share: float) -> Floats:

@@ -36,7 +36,7 @@ class Scene:
 
     @property
     def is_tiled(self) -> bool:
-        return "favour" in self.result.details and self.result.cells is not None
+        return "favour" in self.result.details and self.result.lattice is not None
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -81,7 +81,8 @@ def draw_tiles(ax: Axes, scene: Scene) -> list[str]:
     add_key(ax, colouring, "s")
     if len(labelled):
         TileLabels(ax, scene, boxes, labelled)
-    return [f"Favours {result.details['favour']}."]
+    dpq = result.details.get("dpq")
+    return [f"Favours {result.details['favour']}{'' if dpq is None else f'; DPQ {dpq:.3f}'}."]
 
 
 def _draw_boxes(ax: Axes, boxes: Floats, **style: Any) -> None:

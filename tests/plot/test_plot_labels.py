@@ -47,7 +47,8 @@ def check_labels(ax, labels):
         assert beside or led, labels[i]
 
 
-@pytest.mark.parametrize("options", [{"method": "nlim"}, {"method": "dacn", "lattice": 16}])
+@pytest.mark.filterwarnings("ignore:The columns are on very different scales")
+@pytest.mark.parametrize("options", [{"method": "auto"}, {"method": "dacn", "lattice": 16}])
 @pytest.mark.parametrize("name", ["eurodist", "voting", "lesmis", "USArrests"])
 def test_labels_of_real_data_are_apart_and_tied_to_their_dots(name, options):
     result = qv.solve(qv.instances.load(name), **options)
@@ -55,7 +56,7 @@ def test_labels_of_real_data_are_apart_and_tied_to_their_dots(name, options):
 
 
 def test_labels_fit_default_axes_too():
-    result = qv.solve(qv.instances.load("lesmis"), "dacn", starts=5)
+    result = qv.solve(qv.instances.load("dune_phylodis"), "dacn", starts=5)
     _, ax = plt.subplots()
     check_labels(result.plot(ax=ax), result.labels)
 

@@ -25,11 +25,13 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 NEXT_FRAME = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 # The middle of the pixels of one colour on a canvas, in the window; or null.
 FIND_COLOUR = """(canvas, colour) => {
-  const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+  copy.drawImage(canvas, 0, 0);
+  const { data, width } = copy.getImageData(0, 0, canvas.width, canvas.height);
   const { left, top } = canvas.getBoundingClientRect();
   let [x, y, found] = [0, 0, 0];
   for (let k = 0; k < data.length / 4; k++) {
-    if ([...colour, 255].every((part, c) => Math.abs(data[4 * k + c] - part) < 6)) {
+    if (data[4 * k + 3] > 250 && colour.every((part, c) => Math.abs(data[4 * k + c] - part) < 6)) {
       [x, y, found] = [x + (k % width), y + Math.floor(k / width), found + 1];
     }
   }
@@ -117,7 +119,7 @@ def test_search_and_choose(show, europe):
 
 
 def test_hover_click_zoom_and_drag(show, map_of):
-    result = map_of([[0, 0], [3, 1], [2, 2]], labels="abc")
+    result = map_of([[0, 0], [3, 1], [2, 2]], labels=list("abc"))
     page = show(result, colour=["#0000ff", "#00ff00", "#ff0000"])
     start = np.array(find(page, "#map canvas", RED))
     page.mouse.move(*start)
@@ -137,7 +139,7 @@ def test_hover_click_zoom_and_drag(show, map_of):
 
 
 def test_the_shepard_diagram_and_the_map_are_linked(show, map_of):
-    page = show(map_of([[0, 0], [3, 0]], qv.Problem([[0, 5], [5, 0]], labels="ab")))
+    page = show(map_of([[0, 0], [3, 0]], qv.Problem([[0, 5], [5, 0]], labels=list("ab"))))
     x, y = find(page, "#shepard canvas", (0xD5, 0x5E, 0))
     assert find(page, "#map canvas + canvas", INK) is None
     page.mouse.move(x, y)

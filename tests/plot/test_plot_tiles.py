@@ -34,7 +34,9 @@ def test_row_zero_is_on_top_and_masked_cells_are_blank(tiles_at):
 
 @pytest.mark.filterwarnings("error")
 def test_labels_stay_inside_their_own_tiles():
-    result = qv.arrange(qv.instances.load("USArrests"), lattice=(4, 5), capacity=3)
+    result = qv.arrange(
+        qv.instances.load("USArrests", standardize=True), lattice=(4, 5), capacity=3
+    )
     ax = result.plot(colour="Murder")
     ax.figure.draw_without_rendering()
     tiles = [Bbox([box.min, box.max]) for box in boxes_of(ax, "tiles")]

@@ -47,7 +47,8 @@ def test_an_overlay_undoes_a_turn_and_a_mirror(europe):
 
 @pytest.mark.parametrize(("method", "lattice"), [("dacn", (8, 8)), ("ip", (4, 4)), ("dac", (8,))])
 def test_a_panel_for_each_level(method, lattice):
-    result = qv.solve(qv.instances.load("UScitiesD"), method, lattice=lattice)
+    options = {"solver": "native"} if method == "ip" else {}
+    result = qv.solve(qv.instances.load("UScitiesD"), method, lattice=lattice, **options)
     panels = result.plot(view="levels")
     levels = [step for step in result.history if step.cells is not None]
     assert len(panels) == np.log2(lattice[0])
