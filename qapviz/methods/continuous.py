@@ -138,9 +138,22 @@ def _from_start(
 def _descend(
     run: Run, descent: Descent, start: Floats, iterations: int
 ) -> tuple[Floats, list[Step]]:
-    pairs, budget = double_pairs(run.problem), run.budget
+    pairs, start = double_pairs(run.problem), np.ascontiguousarray(start)
+    found = _follow(run, descent, pairs, start, iterations)
+    # Sammon's steps cannot move a pair that its weight locks, so they get a second, guided try.
+    if descent is sammon_descent and (guide := pairs.guide()):
+        guided, _ = _follow(run, descent, guide, start, iterations)
+        again = _follow(run, descent, pairs, guided, iterations)
+        found = min(found, again, key=lambda outcome: outcome[1][-1].objective)
+    return found
+
+
+def _follow(
+    run: Run, descent: Descent, pairs: DoublePairs, start: Floats, iterations: int
+) -> tuple[Floats, list[Step]]:
+    budget = run.budget
     steps: list[Step] = []
-    for x, objective in descent(pairs, np.ascontiguousarray(start / pairs.length), run.threads):
+    for x, objective in descent(pairs, start / pairs.length, run.threads):
         steps.append(Step(f"iteration {len(steps)}", budget.elapsed, objective * pairs.cost))
         budget.report(Progress("descent", len(steps), None, steps[-1].objective))
         coordinates = x * pairs.length

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,7 @@ class ScaledPairs:
     """In single precision. Lengths are in units of `length`, and objectives in units of `cost`.
 
     A pair far heavier than all the others, as near-duplicates are under Sammon's criterion, locks
-    its two objects in place, since neither can move alone. `guide` caps such weights; searches
+    its two objects in place, since neither can move alone. `guide` lightens them; searches
     follow it first and `exact` last. Without such pairs, the two are the same.
     """
 
@@ -59,12 +59,21 @@ class ScaledPairs:
 
 @dataclass(frozen=True, eq=False)
 class DoublePairs:
-    """The same in double precision, with no guide."""
+    """The same in double precision."""
 
+    dissimilarities: Floats
     weights: Floats | None
     length: float
     cost: float
     compiled: _core.DoublePairs
+
+    def guide(self) -> DoublePairs | None:
+        """These pairs with the locking ones made light, if there are any."""
+        if (weights := _softened(self.weights)) is None:
+            return None
+        return replace(
+            self, weights=weights, compiled=_core.DoublePairs(self.dissimilarities, weights)
+        )
 
 
 def scaled_pairs(problem: Problem) -> ScaledPairs:
@@ -87,18 +96,26 @@ def double_pairs(problem: Problem) -> DoublePairs:
 
 def _double(count: int, rows: Rows, largest: float) -> DoublePairs:
     given, weights, length, cost = _scaled(count, rows, largest, np.float64)
-    return DoublePairs(weights, length, cost, _core.DoublePairs(given, weights))
+    return DoublePairs(given, weights, length, cost, _core.DoublePairs(given, weights))
 
 
 def _single(count: int, rows: Rows, largest: float) -> ScaledPairs:
     given, weights, length, cost = _scaled(count, rows, largest, np.float32)
     exact = guide = _core.Pairs(given, weights)
-    if weights is not None:
-        sample = weights[_sampled(count)]
-        cap = max(np.count_nonzero(sample) / len(sample) / 2, 1)  # half an object's usual total
-        if weights.max() > 8 * cap:
-            guide = _core.Pairs(given, np.minimum(weights, np.float32(cap)))
+    if (softened := _softened(weights)) is not None:
+        guide = _core.Pairs(given, softened)
     return ScaledPairs(given, weights, length, cost, exact, guide, rows)
+
+
+def _softened(weights: NDArray[Any] | None) -> NDArray[Any] | None:
+    """The weights with the locking pairs made light, or None if no pair locks."""
+    if weights is None:
+        return None
+    sample = weights[_sampled(len(weights))]
+    total = max(float(np.count_nonzero(sample)) / len(sample), 2)  # an object's usual total weight
+    if weights.max() <= 4 * total:
+        return None
+    return np.where(weights > total / 2, max(total / 16, 1), weights)
 
 
 def _scaled(

@@ -84,8 +84,10 @@ Output<double> place_rows(Coordinates anchors, Input<float, 2> given,
 
 using Strided = nb::ndarray<const double, nb::ndim<2>, nb::device::cpu>;
 
-std::array<double, 3> sums(Strided given, std::optional<Strided> weights, Coordinates rows,
-                           Coordinates columns) {
+// Calls `work` with the block's dissimilarities, weights, and the places of its rows and columns.
+template <class Work>
+auto on_block(Work work, Strided given, std::optional<Strided> weights, Coordinates rows,
+              Coordinates columns) {
   const auto block = [&](const Strided& values) {
     require(values.shape(0) == given.shape(0) && values.shape(1) == given.shape(1),
             "shapes differ");
@@ -94,9 +96,19 @@ std::array<double, 3> sums(Strided given, std::optional<Strided> weights, Coordi
   };
   require(rows.shape(1) == columns.shape(1), "dimensions differ");
   return without_gil([&] {
-    return stress_sums(block(given), weights ? block(*weights) : Block{},
-                       to_map(rows, given.shape(0)), to_map(columns, given.shape(1)));
+    return work(block(given), weights ? block(*weights) : Block{}, to_map(rows, given.shape(0)),
+                to_map(columns, given.shape(1)));
   });
+}
+
+std::array<double, 3> block_sums(Strided given, std::optional<Strided> weights, Coordinates rows,
+                                 Coordinates columns) {
+  return on_block(stress_sums, given, weights, rows, columns);
+}
+
+Output<double> block_pulls(Strided given, std::optional<Strided> weights, Coordinates rows,
+                           Coordinates columns) {
+  return to_rows(on_block(pulls, given, weights, rows, columns));
 }
 
 }  // namespace
@@ -113,7 +125,8 @@ void bind_continuous(nb::module_& module) {
   module.def("hessian_diagonal", hessian_diagonal, "pairs"_a, "coordinates"_a);
   module.def("place", place_rows, "anchors"_a, "given"_a, "weights"_a.none(), "basins"_a,
              "threads"_a);
-  module.def("stress_sums", sums, "given"_a, "weights"_a.none(), "rows"_a, "columns"_a);
+  module.def("pulls", block_pulls, "given"_a, "weights"_a.none(), "rows"_a, "columns"_a);
+  module.def("stress_sums", block_sums, "given"_a, "weights"_a.none(), "rows"_a, "columns"_a);
 }
 
 }  // namespace qapviz

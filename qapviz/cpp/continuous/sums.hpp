@@ -1,4 +1,4 @@
-// The sums that a map is scored by, from the user's own double-precision data.
+// Sums over a block of pairs, from the user's own double-precision data.
 #pragma once
 
 #include <array>
@@ -15,5 +15,8 @@ struct Block {
 
 // The weighted sums of (D - d)^2, D^2 and d^2 over a block of pairs.
 std::array<double, 3> stress_sums(Block given, Block weights, const Map& rows, const Map& columns);
+
+// The step of each row's object to the minimum of its majorising function, with the columns held.
+Map pulls(Block given, Block weights, const Map& rows, const Map& columns);
 
 }  // namespace qapviz

@@ -1,11 +1,14 @@
 """Points and graphs too many for a matrix: map a sample, place the rest, and refine."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from qapviz.arrays import Floats, Index, bands, submatrix
+from qapviz import _core
+from qapviz.arrays import Floats, Index, Ints, bands, submatrix
 from qapviz.budget import Progress
 from qapviz.methods.auto.off_lattice import best_map
 from qapviz.methods.pairs import scaled_block
@@ -13,70 +16,105 @@ from qapviz.methods.placing import located
 from qapviz.methods.run import Run
 from qapviz.problem import criterion_weights
 
-SAMPLE = 1500  # objects mapped in full, and the anchors of the first round
-ANCHORS, ROUNDS = 500, 3
+SAMPLE = 1200  # objects mapped in full
 FEW = 16  # anchors of the quick first placing
+ROUNDS, POINT_ANCHORS, GRAPH_ANCHORS = 80, 80, 32  # an anchor costs a graph a whole search
+FIRST_STRIDE, LAST_STRIDE = 1.3, 0.1  # as shares of the majorisation step
 PATH_ENTRIES = 60_000_000  # of a graph's table of paths from the anchors
 
 
 def sampled_map(run: Run, dimensions: int, start: Floats | None = None) -> Floats:
-    """Each round puts every object at its best place against new anchors, and averages.
-
-    A quick placing against a few anchors comes first, so that a stop always finds a whole map.
-    """
-    objects, budget = len(run.problem), run.budget
-    rng = np.random.default_rng(run.seed)
-    anchors = _Anchors(run, rng, SAMPLE)
-    pairs = scaled_block(*anchors.block(anchors.objects))
-    once = replace(run, budget=budget.share(0.3, fill=False))
-    places = best_map(once, pairs, dimensions, None if start is None else start[anchors.objects])
+    """A quick placing against a few anchors comes first, so that a stop finds a whole map."""
+    objects, rng = len(run.problem), np.random.default_rng(run.seed)
+    sample = _Anchors(run, rng.choice(objects, SAMPLE, replace=False))
+    pairs = scaled_block(*sample.block(sample.objects))
+    once = replace(run, budget=run.budget.share(0.3, fill=False))
+    places = best_map(once, pairs, dimensions, None if start is None else start[sample.objects])
     coordinates = np.empty((objects, dimensions))
-    for band in bands(objects, FEW, 1 << 20):
-        coordinates[band] = located(places[:FEW], *anchors.block(band, FEW), run.threads, basins=1)
-    coordinates[anchors.objects] = places
-    seen = np.zeros((objects, 1))  # how many anchors each object's average rests on
-    for round_ in count(1):
-        for band in bands(objects, len(places), 1 << 20):
-            budget.report(Progress(f"placing, round {round_}", band.start, objects))
-            if budget.stopped():
-                return coordinates
-            shift = located(places, *anchors.block(band), run.threads, basins=2) - coordinates[band]
-            # Averaging removes the noise of the anchors, but must not mix two basins.
-            same_basin = np.linalg.norm(shift, axis=1, keepdims=True) < places.std(axis=0).max() / 2
-            seen[band] = np.where(same_basin, seen[band], 0) + len(places)
-            coordinates[band] += shift * len(places) / np.minimum(seen[band], 10 * ANCHORS)
-        if round_ >= ROUNDS and not budget.fills:
-            break
-        anchors = _Anchors(run, rng, ANCHORS)
-        places = coordinates[anchors.objects]
+
+    def place(band: slice, anchors: int = len(places), basins: int = 2) -> None:
+        coordinates[band] = located(places[:anchors], *sample.block(band, anchors), basins=basins)
+
+    with ThreadPoolExecutor(run.threads) as threads:
+        list(threads.map(lambda band: place(band, FEW, 1), bands(objects, FEW)))
+        _in_bands(
+            replace(run, budget=run.budget.share(0.4)), threads, "placing", len(places), place
+        )
+        coordinates[sample.objects] = places
+        _refine(run, threads, coordinates, rng)
     return coordinates
 
 
-class _Anchors:
-    """Random objects, and the dissimilarities to them.
+def _refine(
+    run: Run, threads: ThreadPoolExecutor, coordinates: Floats, rng: np.random.Generator
+) -> None:
+    """Stochastic majorisation: each round, all objects step against new random anchors.
 
-    A graph gives those a whole row at a time, so they are tabulated, for as long as time allows.
+    The steps are partial. Where data has many dimensions, all objects would find their best place
+    in the same spot, opposite the anchors' chance centre. Shorter steps then average out the noise.
+    """
+    budget, began = run.budget, run.budget.elapsed
+    size = POINT_ANCHORS if run.problem.edges is None else GRAPH_ANCHORS
+
+    def step(band: slice) -> None:
+        coordinates[band] += stride * _core.pulls(*anchors.block(band), coordinates[band], places)
+
+    for round_ in count():
+        done = round_ / ROUNDS
+        if budget.fills:
+            done = (budget.elapsed - began) / max(budget.elapsed - began + budget.remaining, 1e-9)
+        if budget.stopped() or (done > 1 and not budget.fills):
+            return
+        budget.report(Progress("refining", done, 1))
+        stride = FIRST_STRIDE * (LAST_STRIDE / FIRST_STRIDE) ** max(2 * done - 1, 0)
+        anchors = _Anchors(run, rng.choice(len(coordinates), size, replace=False))
+        places = coordinates[anchors.objects]
+        _in_bands(run, threads, None, len(places), step)
+
+
+def _in_bands(
+    run: Run,
+    threads: ThreadPoolExecutor,
+    stage: str | None,
+    anchors: int,
+    work: Callable[[slice], None],
+) -> None:
+    """Work through all objects, or through as many as the budget allows."""
+    objects = len(run.problem)
+    parts = list(bands(objects, anchors))
+    done = threads.map(lambda band: None if run.budget.stopped() else work(band), parts)
+    for band, _ in zip(parts, done, strict=True):
+        if stage:
+            run.budget.report(Progress(stage, band.stop, objects))
+
+
+class _Anchors:
+    """Some objects, and the dissimilarities to them.
+
+    A graph gives those a whole row at a time, so they are tabulated, as far as memory and time go.
     """
 
-    def __init__(self, run: Run, rng: np.random.Generator, size: int) -> None:
+    def __init__(self, run: Run, objects: Ints) -> None:
         self._problem = problem = run.problem
-        self.objects = rng.choice(len(problem), size, replace=False)
-        self._paths = None
+        self.objects, self._paths = objects, None
         if problem.edges is None:
             return
-        paths = np.empty((min(size, PATH_ENTRIES // len(problem)), len(problem)))
-        allowance = run.budget.share(0.4)
+        paths = np.empty((min(len(objects), PATH_ENTRIES // len(problem)), len(problem)))
+        allowance = run.budget.share(0.3)
         for band in bands(len(paths), len(problem)):
-            paths[band] = problem._source.block(self.objects[band], slice(None))
-            allowance.report(Progress("shortest paths", band.stop, len(paths)))
+            paths[band] = problem._source.block(objects[band], slice(None))
+            if len(objects) == SAMPLE:
+                allowance.report(Progress("shortest paths", band.stop, len(paths)))
             if band.stop >= FEW and allowance.stopped():
                 break
-        self._paths, self.objects = paths[: band.stop].T, self.objects[: band.stop]
+        self._paths, self.objects = paths[: band.stop].T, objects[: band.stop]
 
     def block(self, rows: Index, first: int | None = None) -> tuple[Floats, Floats | None]:
         """D and w from these objects to the anchors, or to the first few of them."""
         problem, columns = self._problem, self.objects[:first]
         if self._paths is None:
-            return problem._block(rows, columns)
+            given = problem._source.block(rows, columns)
+        else:
+            given = np.ascontiguousarray(self._paths[rows, :first])
         weights = None if problem.weights is None else submatrix(problem.weights, rows, columns)
-        return criterion_weights(self._paths[rows, :first], weights, problem.criterion)
+        return criterion_weights(given, weights, problem.criterion)

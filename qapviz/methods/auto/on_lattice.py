@@ -17,7 +17,7 @@ from qapviz.methods.run import Run
 from qapviz.result import Step
 from qapviz.scoring import score
 
-MOST_DESCENTS, DESCENT_PAIRS = 6400, 100_000_000  # shaking: descents, and descents times m^2
+MOST_DESCENTS, DESCENT_PAIRS = 3200, 100_000_000  # shaking: descents, and descents times m^2
 START_PAIRS = 100_000_000  # DACN's starts times m^2
 JUMP_WORK = 2_000_000_000  # m^2 times cells, up to which the last descent tries every cell
 NEAR = Variant(_core.Reach.NEIGHBOURS, divides=False)
@@ -29,7 +29,7 @@ def best_assignment(run: Run, lattice: Lattice, history: list[Step]) -> Ints:
     pairs, rng = scaled_pairs(run.problem), np.random.default_rng(run.seed)
     log, squared = Log(run.budget, pairs, history), len(pairs) ** 2
     starts = min(max(START_PAIRS // squared, 4), STARTS)
-    descents = min(MOST_DESCENTS, 20 * squared, DESCENT_PAIRS // squared)
+    descents = min(MOST_DESCENTS, 8 * squared, DESCENT_PAIRS // squared)
     once = replace(run, budget=run.budget.share(0.5, fill=False))
     continuous = best_map(once, pairs, lattice.dimensions)
     near = NEAR.compiled(pairs, lattice)
