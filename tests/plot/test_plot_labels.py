@@ -131,7 +131,7 @@ def test_svg_holds_tile_labels_as_typed(tiles_at, tmp_path):
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext (poppler) is not installed")
 def test_pdf_holds_labels_as_typed(awkward, tmp_path):
     awkward.plot(tmp_path / "map.pdf")
-    text = subprocess.check_output(["pdftotext", tmp_path / "map.pdf", "-"], text=True)
+    text = subprocess.check_output(["pdftotext", "-raw", tmp_path / "map.pdf", "-"], text=True)
     assert all(label in text for label in AWKWARD)
 
 

@@ -3,7 +3,9 @@
 function startShepard() {
   const [LEFT, BOTTOM, EDGE] = [58, 36, 8];
   const overallWorst = unpackPairs(fit.worst);
-  const pairs = [...unpackPairs(fit.shepard), ...overallWorst];
+  const isSame = (one, other) => one.first === other.first && one.second === other.second;
+  const others = unpackPairs(fit.shepard).filter((one) => !overallWorst.some((w) => isSame(one, w)));
+  const pairs = [...overallWorst, ...others];
   const top = 1.05 * pairs.reduce((most, one) => Math.max(most, one.given, one.drawn), 0) || 1;
   const layers = new Layers($("shepard"), drawDiagram, drawHover);
   let box = null;
@@ -71,7 +73,7 @@ function startShepard() {
       const [left, upper, right, lower] = box;
       const inside = ([x, y]) => left <= x && x <= right && upper <= y && y <= lower;
       box = null;
-      update({ brushed: [...new Set(active())].filter((one) => inside(placeOf(one))) });
+      update({ brushed: active().filter((one) => inside(placeOf(one))) });
     },
   });
   $("shepard-note").textContent = `${fit.sampled ? "A sample of pairs. " : ""}`
