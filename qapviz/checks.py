@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+import numpy as np
+
 from qapviz.errors import InputError, unknown
 
 
@@ -20,6 +22,12 @@ def positive_number(name: str, value: object) -> float:
     if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
         return float(value)
     raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
+
+
+def flag(name: str, value: object) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise InputError(f"{name} must be True or False, not {value!r}.")
 
 
 def choice(name: str, value: object, known: Iterable[str]) -> str:

@@ -71,12 +71,13 @@ class Subproblem:
         """Some objects are free, the `fixed` ones stand at `positions`, and the rest are ignored."""
         among, weights = problem._block(free, free)
         against, weights_against = problem._block(free, fixed)
-        unary = []
-        for i, cells in enumerate(candidates):
-            squares = (cdist(lattice.centres(cells), positions) - against[i]) ** 2
-            unary.append(
-                squares.sum(1) if weights_against is None else squares @ weights_against[i]
-            )
+        owners = np.repeat(np.arange(len(free)), [len(cells) for cells in candidates])
+        centres, costs = lattice.centres(np.concatenate(candidates)), np.empty(len(owners))
+        for band in bands(len(owners), len(fixed)):
+            errors = cdist(centres[band], positions) - against[owners[band]]
+            weighted = errors if weights_against is None else errors * weights_against[owners[band]]
+            costs[band] = np.einsum("ij,ij->i", weighted, errors)
+        unary = np.split(costs, np.flatnonzero(np.diff(owners)) + 1)
         weights = np.ones(among.shape) if weights is None else weights
         return cls(lattice, free, tuple(candidates), tuple(unary), among, weights)
 

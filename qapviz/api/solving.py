@@ -26,9 +26,8 @@ def solve(
     `solver`; None stands for the default. At `time_limit` seconds, or on Ctrl-C, the best map so
     far comes back, and its status says so. `progress` is called now and then during long work.
     """
-    chosen = METHODS[checks.choice("method", method, METHODS)]
+    chosen = checked_method(method, options)
     options = {name: value for name, value in options.items() if value is not None}
-    _check_options(chosen, options)
     run = new_run(problem, chosen.name, seed, threads, time_limit, progress)
     with run.budget.catching_interrupts():
         if "lattice" in options or chosen.needs_lattice:
@@ -39,9 +38,11 @@ def solve(
         return chosen.function(run, **options)
 
 
-def _check_options(method: Method, options: dict[str, Any]) -> None:
-    for name in options:
-        if name in method.options:
+def checked_method(called: str, options: dict[str, Any]) -> Method:
+    """The method of this name, if it can use every option that is not None."""
+    method = METHODS[checks.choice("method", called, METHODS)]
+    for name, value in options.items():
+        if value is None or name in method.options:
             continue
         takers = [other.name for other in METHODS.values() if name in other.options]
         elsewhere = f" It is for {some(takers, 15)}." if takers else ""
@@ -53,3 +54,4 @@ def _check_options(method: Method, options: dict[str, Any]) -> None:
             f"The method {method.name!r} cannot use the option {name!r}.{elsewhere} "
             f"Its options are: {', '.join(method.options)}, seed, threads, time_limit."
         )
+    return method

@@ -47,6 +47,16 @@ Pins = Annotated[
     list[str] | None,
     typer.Option("--pin", metavar="LABEL=ROW,COLUMN", help="Hold an object in a cell, from 0."),
 ]
+Mask = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE", help="A line for each row: 1 for a usable cell, 0 for a closed one."
+    ),
+]
+Symmetry = Annotated[
+    bool | None,
+    typer.Option("--symmetry/--no-symmetry", help="Give the model symmetry rows, as qapse has."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]

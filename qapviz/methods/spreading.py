@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, wait
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from qapviz.budget import Budget, Progress
 from qapviz.errors import InputError
@@ -15,14 +15,23 @@ MOST_TASKS = 32  # each task is sent the problem, so there are few
 GRACE_SECONDS = 0.5  # for tasks that met the time limit to hand in what they have
 
 
+def as_executor(given: Any) -> Executor:
+    """An Executor as it is, or one for a Dask client."""
+    if hasattr(given, "get_executor"):
+        given = given.get_executor(pure=False)  # or Dask would hash the data of every task
+    if not callable(getattr(given, "submit", None)):
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, not {given!r}."
+        )
+    executor: Executor = given
+    return executor
+
+
 def spread(
     executor: Executor, task: Callable[[range, float | None], T], starts: int, budget: Budget
 ) -> list[T]:
     """The values of task(some starts, seconds left), in order, from those that finish in time."""
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
+    executor = as_executor(executor)
     size, deadline = math.ceil(starts / MOST_TASKS), time.time() + budget.remaining
     futures = [
         executor.submit(_until, deadline, task, range(first, min(first + size, starts)))

@@ -1,6 +1,7 @@
 """qapviz solve."""
 
-from typing import Annotated
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
 
 import typer
 
@@ -9,9 +10,34 @@ from qapviz.cli import options
 from qapviz.cli.console import progress_bar
 from qapviz.cli.inputs import Inputs
 from qapviz.cli.outputs import Outputs
+from qapviz.io.masks import read_mask
 from qapviz.methods.table import METHODS
+from qapviz.studies.cluster import connect
 
 METHOD_HELP = "; ".join(f"{method.name}: {method.summary}" for method in METHODS.values()) + "."
+
+
+def _option(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Single methods")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Options that go to the method as they are. None leaves it the default."""
+
+    warm_start: Annotated[
+        bool | None, _option("exact: start from DACN's map.", "--warm-start/--no-warm-start")
+    ] = None
+    solver_log: Annotated[bool | None, _option("Show the solver's output.", "--solver-log")] = None
+    reduce: Annotated[
+        bool | None, _option("IP heuristics: dead-end elimination.", "--reduce/--no-reduce")
+    ] = None
+    node_limit: Annotated[int | None, _option("IP heuristics: nodes for each block.")] = None
+    block_size: Annotated[int | None, _option("IP heuristics: objects a block (10; imp 5).")] = None
+    box_size: Annotated[int | None, _option("irns: objects a block at level 2 (20).")] = None
+    move_size: Annotated[int | None, _option("irns: objects a block from level 4 (5).")] = None
+    generations: Annotated[int | None, _option("hga: how many (10).")] = None
+    iterations: Annotated[int | None, _option("nlsm, nlim: at most this many.")] = None
 
 
 @options.with_option_groups
@@ -27,29 +53,39 @@ def solve(
     starts: options.Starts = None,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     model: options.Model = None,
     solver: options.Solver = None,
+    symmetry: options.Symmetry = None,
     pins: options.Pins = None,
+    mask: options.Mask = None,
     inputs: Inputs,
     outputs: Outputs,
+    tuning: Tuning,
 ) -> None:
     """Map the objects of a file or of bundled data."""
-    grid = options.parse_lattice(lattice, width, scale, dimensions)
+    given = asdict(tuning) | {
+        "lattice": options.parse_lattice(lattice, width, scale, dimensions),
+        "dimensions": dimensions,
+        "starts": starts,
+        "model": model,
+        "solver": solver,
+        "symmetry": symmetry,
+        "pins": options.parse_pins(pins),
+        "mask": None if mask is None else read_mask(mask),
+    }
+    solving.checked_method(method, given | {"executor": scheduler})  # before a long read
     problem = inputs.read(source)
-    outputs.check(problem, inputs.files(source))
-    with progress_bar() as progress:
+    outputs.check(problem, inputs.files(source) + ([] if mask is None else [mask]))
+    with connect(scheduler) as executor, progress_bar() as progress:
         result = solving.solve(
             problem,
             method,
-            lattice=grid,
-            dimensions=dimensions,
             seed=seed,
-            starts=starts,
-            time_limit=time_limit,
             threads=threads,
+            time_limit=time_limit,
             progress=progress,
-            model=model,
-            solver=solver,
-            pins=options.parse_pins(pins),
+            executor=executor,
+            **given,
         )
     outputs.deliver(result)

@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Installs qapviz away from the checkout and runs it: from a wheel built from the source
+# distribution or, with the argument "git", from the checkout's last commit.
+set -euo pipefail
+python=$("${PYTHON:-python3}" -c 'import sys; print(sys.executable)')
+checkout=$PWD
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+if [ "${1:-wheel}" = git ]; then
+  package="git+file://$checkout"
+else
+  "$python" -m build --outdir "$scratch/dist" >"$scratch/build.log" 2>&1 || { cat "$scratch/build.log"; exit 1; }
+  package=$(echo "$scratch"/dist/*.whl)
+fi
+cd "$scratch"
+"$python" -m venv fresh
+fresh/bin/pip install --quiet --no-compile "$package"
+fresh/bin/qapviz solve eurodist --plot map.html
+fresh/bin/qapviz solve UScitiesD --method exact --lattice 2 --model ip --plot map.png
+fresh/bin/qapviz sizes
