@@ -40,7 +40,7 @@ def draw_comparison(runs: Any, title: str = "", *, pyplot: bool = False) -> Figu
     quality.set_yticks(range(len(methods)), names, fontsize=9, color="black", **literal(names))
     quality.set_ylim(len(methods) - 0.5, -0.8)
     add_title(quality, title)
-    add_caption(quality, ["A dot is a run and a bar is the mean. Further left is better."])
+    add_caption(quality, ["Dot: a run. Bar: the mean. Left is better."])
     return figure
 
 

@@ -127,7 +127,7 @@ def _start(sub: Subproblem, current: Ints | None) -> Ints:
     """Each object's current cell, or where that is no candidate, its cheapest one so far."""
     start = np.full(len(sub), -1) if current is None else current.copy()
     known = np.array([cell in cells for cell, cells in zip(start, sub.candidates, strict=True)])
-    for i in np.flatnonzero(~known):
+    for i in np.flatnonzero(~known).tolist():
         costs = costs_against(sub, i, np.flatnonzero(known), start)
         start[i], known[i] = sub.candidates[i][costs.argmin()], True
     return start
