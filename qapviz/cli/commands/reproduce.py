@@ -1,6 +1,7 @@
 """qapviz reproduce."""
 
 import tempfile
+import warnings
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ import typer
 from qapviz import checks, limits
 from qapviz.api.arguments import available_cores
 from qapviz.cli import options
-from qapviz.cli.console import progress_bar
+from qapviz.cli.console import note, progress_bar
 
 STUDY_HELP = "exact, local, heuristics, imp, hga, sammon, majorisation or large; by default all."
 QUICK_NOTE = "This was a quick run on a few small instances, so its verdicts are only a hint."
@@ -41,8 +42,10 @@ def reproduce(
     threads = checks.whole_number("threads", threads, 1, limits.THREADS)
     findings = []
     with ExitStack() as stack:
+        if out is None:  # there will be no file to resume from
+            warnings.filterwarnings("ignore", "Interrupted after")
         # The studies share their runs through the file, and their workers.
-        out = out or Path(stack.enter_context(tempfile.TemporaryDirectory()), "runs.csv")
+        record = out or Path(stack.enter_context(tempfile.TemporaryDirectory()), "runs.csv")
         executor = stack.enter_context(cluster.connect(scheduler))
         if executor is None and threads > 1:
             executor = stack.enter_context(workers.Workers(threads))
@@ -50,10 +53,14 @@ def reproduce(
             study = STUDIES[name].shrunk() if quick else STUDIES[name]
             with progress_bar() as progress:
                 compare = partial(
-                    comparison.compare, threads=1, executor=executor, out=out, progress=progress
+                    comparison.compare, threads=1, executor=executor, out=record, progress=progress
                 )
                 found = study.run(ENTRANTS, compare)
             if found is None:
+                note(
+                    f"The study {name!r} was interrupted."
+                    + " With --out it can resume." * (not out)
+                )
                 raise typer.Exit(130)
             print(report.report(f"{study.title} ({name})", found), end="\n\n", flush=True)
             findings += found
