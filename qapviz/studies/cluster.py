@@ -1,12 +1,12 @@
-"""Executors from elsewhere: a Dask cluster, or the user's own."""
+"""A Dask cluster as an Executor."""
 
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any
 
 from qapviz.errors import InputError
+from qapviz.methods.spreading import as_executor
 
 CONNECT_SECONDS = 10
 
@@ -20,7 +20,7 @@ def connect(address: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'qapviz[dask]'.") from None
+        raise InputError("A scheduler needs Dask: pip install distributed.") from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -35,15 +35,3 @@ def connect(address: str | None) -> Iterator[Executor | None]:
                 stacklevel=3,
             )
         yield as_executor(client)
-
-
-def as_executor(given: Any) -> Executor:
-    """An Executor as it is, or one for a Dask client."""
-    if hasattr(given, "get_executor"):
-        given = given.get_executor(pure=False)  # or Dask would hash the data of every task
-    if not callable(getattr(given, "submit", None)):
-        raise InputError(
-            f"executor must be a concurrent.futures.Executor or a Dask Client, not {given!r}."
-        )
-    executor: Executor = given
-    return executor

@@ -12,8 +12,8 @@ from qapviz.api.arguments import available_cores
 from qapviz.budget import Budget, Listener, Progress
 from qapviz.errors import counted
 from qapviz.io.writing import PathLike
+from qapviz.methods.spreading import as_executor
 from qapviz.studies import plan, running
-from qapviz.studies.cluster import as_executor
 from qapviz.studies.jobs import COLUMNS, FAILED, Job, Row
 from qapviz.studies.record import Record
 from qapviz.studies.standings import above_best

@@ -38,6 +38,7 @@ def best_through(reduced, sub):
     return sub.cost(reduced.expand(best))
 
 
+@pytest.mark.kernel
 @settings(max_examples=300)
 @given(
     seed=st.integers(0, 10**6),

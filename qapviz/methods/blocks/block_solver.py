@@ -7,7 +7,6 @@ import numpy as np
 from qapviz import checks
 from qapviz.arrays import Ints
 from qapviz.budget import Budget, Status
-from qapviz.errors import InputError
 from qapviz.lattice import symmetries
 from qapviz.solvers import dispatch
 from qapviz.solvers.interface import Settings
@@ -46,10 +45,9 @@ class BlockSolver:
         self._model, self._solver = dispatch.choose("ip" if unnamed else model, solver)
         if node_limit is not None:
             node_limit = checks.whole_number("node_limit", node_limit)
-        if not isinstance(reduce, bool | np.bool_):
-            raise InputError(f"reduce must be True or False, not {reduce!r}.")
         self._node_limit = node_limit
-        self._budget, self._reduce, self._log = budget, reduce, log
+        self._budget = budget
+        self._reduce, self._log = checks.flag("reduce", reduce), checks.flag("solver_log", log)
         self.counts = Counts()
 
     @property
