@@ -122,7 +122,8 @@ def _scaled(
     count: int, rows: Rows, largest: float, dtype: type
 ) -> tuple[NDArray[Any], NDArray[Any] | None, float, float]:
     length = largest or 1.0
-    _, sample = rows(_sampled(count))
+    # If all objects coincide, Sammon's criterion gives no weights, but they belong together.
+    sample = rows(_sampled(count))[1] if largest else None
     usual = 1.0 if sample is None else _usual(sample)
     scaled: NDArray[Any] = np.empty((count, count), dtype)
     scaled_weights = None if sample is None else np.empty_like(scaled)

@@ -82,20 +82,20 @@ class Locator {
     return best;
   }
 
+  // Newton's steps, damped where they fail. A damping of 1 is about a step of majorisation.
   Place settle(const Row& row, Point point, int steps) const {
     Shape here = shape(row, point);
-    for (; steps > 0 && row.total_weight > 0; --steps) {
+    for (double damping = 0; steps > 0 && damping < 30;) {
       Point next = point;
-      Shape there = here;
-      if (newton_step(here, next)) there = shape(row, next);
-      if (!(there.cost < here.cost)) {  // majorisation, which cannot fail
-        for (int a = 0; a < kQ; ++a) next[a] = point[a] - here.slope[a] / row.total_weight;
-        there = shape(row, next);
+      const bool convex = newton_step(here, damping * row.total_weight, next);
+      const Shape there = convex ? shape(row, next) : here;
+      if (there.cost < here.cost * (1 - 1e-6)) {
+        point = next, here = there, damping /= 4, --steps;
+      } else if (convex && there.cost <= here.cost * (1 + 1e-6)) {
+        return {next, there.cost};
+      } else {
+        damping = std::max(8 * damping, 0.03);
       }
-      if (!(there.cost < here.cost)) break;
-      const bool done = there.cost > here.cost * (1 - 1e-6);
-      point = next, here = there;
-      if (done) break;
     }
     return {point, here.cost};
   }
@@ -159,7 +159,8 @@ class Locator {
   }
 
   // By elimination on the lower triangle; false where the cost is not convex.
-  static bool newton_step(Shape s, Point& point) {
+  static bool newton_step(Shape s, double damping, Point& point) {
+    for (int a = 0; a < kQ; ++a) s.bend[a][a] += damping;
     for (int a = 0; a < kQ; ++a) {
       if (!(s.bend[a][a] > 0)) return false;
       for (int b = a + 1; b < kQ; ++b) {

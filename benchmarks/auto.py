@@ -1,0 +1,140 @@
+"""`auto` against scikit-learn's MDS and s_gd2 (peers), and on very many points (large)."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import harness
+import numpy as np
+from scipy.spatial.distance import cdist, pdist, squareform
+from sklearn.datasets import load_digits, make_blobs
+from threadpoolctl import threadpool_limits
+
+import qapviz as qv
+from qapviz.arrays import Floats
+from qapviz.plot.figures import PALETTE, new_figure, save_figure
+
+DATA = ("digits", "m1000-r3", "m1000-r5", "m2500-r4", "m5000-r3")
+
+
+def matrix(name: str) -> Floats:
+    if name == "digits":
+        return squareform(pdist(load_digits().data))
+    return np.array(qv.instances.load(name).dissimilarities)
+
+
+def scikit_learn(given: Floats, iterations: int = 300) -> Floats:
+    from sklearn.manifold import MDS
+
+    model = MDS(metric="precomputed", init="classical_mds", n_init=1, max_iter=iterations)
+    return model.fit_transform(given)
+
+
+def sgd(given: Floats, epochs: int = 30) -> Floats:
+    import s_gd2
+
+    condensed = squareform(given)
+    schedule = s_gd2.default_schedule(np.ones(len(condensed)), t_max=epochs)
+    return s_gd2.mds_direct(len(given), condensed, etas=schedule, random_seed=0)
+
+
+def ours(given: Floats, threads: int, time_limit: float | None = None) -> Floats:
+    return qv.solve(given, threads=threads, time_limit=time_limit).coordinates
+
+
+def measured(
+    given: Floats, method: Callable[[Floats], Floats], repeats: int = 1
+) -> tuple[float, float]:
+    """Seconds from the matrix to the map, and the stress by one formula for all."""
+    seconds, coordinates = harness.best_time(partial(method, given), repeats)
+    condensed = squareform(given)
+    return seconds, float(((pdist(coordinates) - condensed) ** 2).sum() / (condensed @ condensed))
+
+
+def peers(names: list[str], threads: int) -> None:
+    rows = []
+    for name in names:
+        given = matrix(name)
+        seconds, stress = measured(given, partial(ours, threads=threads), 3)
+        row: dict[str, object] = {"data": name, "auto": f"{stress:.6f} in {seconds:.2f} s"}
+        for peer, method in {"scikit-learn": scikit_learn, "s_gd2": sgd}.items():
+            their_seconds, their_stress = measured(given, method, 2 if len(given) <= 1000 else 1)
+            row[peer] = f"{their_stress:.6f} in {their_seconds:.2f} s"
+            row[f"times as fast as {peer}"] = f"{their_seconds / seconds:.1f}"
+        rows.append(row)
+    harness.print_table(rows)
+
+
+def plot_curves(name: str, threads: int, path: Path) -> None:
+    """Each point is a whole run with less effort than the default; the last is the default."""
+    given = matrix(name)
+    efforts = {
+        "qapviz auto": [
+            partial(ours, threads=threads, time_limit=t) for t in (0.1, 0.15, 0.25, None)
+        ],
+        "scikit-learn, classical start": [
+            partial(scikit_learn, iterations=n) for n in (10, 30, 300)
+        ],
+        "s_gd2": [partial(sgd, epochs=n) for n in (5, 10, 30)],
+    }
+    figure = new_figure()
+    axes = figure.add_subplot(xscale="log", xlabel="seconds", ylabel="stress", title=name)
+    for (label, runs), colour in zip(efforts.items(), PALETTE, strict=False):
+        axes.plot(
+            *np.transpose([measured(given, run) for run in runs]), "o-", color=colour, label=label
+        )
+    axes.legend(frameon=False)
+    save_figure(figure, path)
+
+
+def exact_stress(points: Floats, coordinates: Floats) -> float:
+    errors = total = 0.0
+    for band in np.array_split(np.arange(len(points)), math.ceil(len(points) / 200)):
+        given = cdist(points[band], points)
+        errors += ((given - cdist(coordinates[band], coordinates)) ** 2).sum()
+        total += (given**2).sum()
+    return errors / total
+
+
+def large(few: int, threads: int) -> None:
+    """Twenty overlapping clusters in 50 dimensions."""
+    blobs = "make_blobs({}, 50, centers=20, cluster_std=3, random_state=0)[0]"
+    rows, results = [], {}
+    for m in (few, 10 * few):
+        points = make_blobs(m, 50, centers=20, cluster_std=3, random_state=0)[0]
+        began = time.perf_counter()
+        results[m] = points, qv.solve(qv.Problem.from_points(points), threads=threads)
+        rows.append({"points": m, "seconds": time.perf_counter() - began})
+    points, sampled = results[few]
+    full = qv.solve(cdist(points, points), threads=threads)
+    rows[0]["stress / full matrix's"] = (
+        f"{exact_stress(points, sampled.coordinates) / full.stress:.4f}"
+    )
+    code = "import qapviz as qv; from sklearn.datasets import make_blobs\n"
+    code += f"qv.solve(qv.Problem.from_points({blobs.format(10 * few)}), threads={threads})"
+    rows[1]["peak GB"] = harness.peak_memory(code) / 1e9
+    harness.print_table(rows)
+
+
+def main() -> None:
+    parser = harness.arguments(__doc__)
+    parser.add_argument("part", choices=["peers", "plot", "large"])
+    parser.add_argument("--data", nargs="+", default=DATA, help="digits, or names such as m1000-r3")
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--plot", type=Path, default="stress-against-time.png")
+    given = parser.parse_args()
+    names = ["m300-r3"] if given.quick else given.data
+    print(f"{harness.machine()}; threads: {given.threads}\n")
+    with threadpool_limits(given.threads):
+        if given.part == "peers":
+            peers(names, given.threads)
+        elif given.part == "plot":
+            plot_curves(names[0], given.threads, given.plot)
+        else:
+            large(600 if given.quick else 10_000, given.threads)
+
+
+if __name__ == "__main__":
+    main()
