@@ -56,6 +56,12 @@ def _in_order(values: Floats, names: list[str] | None, labels: Labels) -> Floats
     check_distinct(names)
     places = matched(labels, names)
     if None not in places:
+        if strangers := [names[place] for place in sorted(set(range(len(names))) - set(places))]:
+            warnings.warn(
+                f"The weights of {some(map(repr, strangers))} are not used: the data has no such "
+                "object. Check the spelling.",
+                stacklevel=2,
+            )
         order = np.array(places, dtype=np.int64)
         return values[np.ix_(order, order)]
     if tuple(names) == as_labels(None, len(names)) or names == list(map(str, range(len(names)))):

@@ -16,7 +16,7 @@ _MEANINGS = {
     **dict.fromkeys(("1", "#", "x", "*", "█", "■", "t", "true", "y", "yes"), True),
     **dict.fromkeys(("0", ".", "-", "_", "·", "□", "f", "false", "n", "no", "", " "), False),
 }
-_COMMENT = re.compile(r"\s*(?:#|//|%).*[A-WYZa-wyz]{2}.*|sep=.|(?:```|~~~).*")
+_COMMENT = re.compile(r"\s*(?:#+ |//|%).*[A-Za-z]{2}.*|sep=.|(?:```|~~~).*")
 
 
 def read_mask(path: PathLike) -> Bools:

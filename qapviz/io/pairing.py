@@ -11,14 +11,14 @@ from qapviz.arrays import Floats, Ints
 from qapviz.errors import InputError, counted
 from qapviz.io.cells.spelling import folded
 from qapviz.io.shapes.forms import Pairs
+from qapviz.io.shapes.pairs import count_pairs
 from qapviz.problem.validation import ROUNDING
 
 
 def check_complete(pairs: Pairs) -> None:
     """What is not listed could be unknown, or to be found along paths: the user must say."""
     count = len(pairs.labels)
-    ends = pairs.ends[pairs.ends[:, 0] != pairs.ends[:, 1]]
-    listed = len(np.unique(_keys(np.sort(ends, axis=1), count)))
+    listed = count_pairs(pairs.ends, count)
     if listed < math.comb(count, 2):
         raise InputError(
             f"The list has {listed:,} of the {math.comb(count, 2):,} pairs of "

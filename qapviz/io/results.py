@@ -1,23 +1,26 @@
-"""Result <-> file."""
+"""Result <-> file. docs/result-format.md describes the JSON."""
 
 import json
+import math
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qapviz.budget import Status
+from qapviz.errors import InputError
+from qapviz.io.reviving import revived
+from qapviz.io.sources import Text, opened
 from qapviz.io.writing import PathLike, check_output, replacing, write_csv
 from qapviz.lattice import Lattice
-from qapviz.result import Result, Step
+from qapviz.result import Result
 
 FORMAT, VERSION = "qapviz-result", 1
 SUFFIXES = (".json", ".csv")
 
 
 def to_json(result: Result) -> str:
-    return json.dumps({"format": FORMAT, "version": VERSION} | _plain(result), default=_plain)
+    return json.dumps({"format": FORMAT, "version": VERSION} | _plain(result), allow_nan=False)
 
 
 def save(result: Result, path: PathLike) -> None:
@@ -30,30 +33,49 @@ def save(result: Result, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Result:
-    """Read a result that was saved as JSON."""
-    stored = json.loads(Path(path).read_bytes())
-    del stored["format"], stored["version"]
-    values = _revived(stored)
-    values["history"] = tuple(Step(**_revived(step)) for step in stored["history"])
-    values["groups"] = {name: tuple(column) for name, column in stored["groups"].items()}
-    return Result(**values)
+    """Read a result that was saved as JSON; "-" is standard input."""
+    with opened(path) as source:
+        text = Text(source)
+        if not text.head.lstrip().startswith(b"{"):
+            raise _foreign()
+        try:
+            stored = json.loads(text.read())
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The JSON is damaged ({error}). Save the result again.") from None
+        if stored.get("format") != FORMAT:
+            raise _foreign()
+        version = stored.get("version")
+        if type(version) is not int or version < 1:
+            raise InputError(f"The version is {version!r}, not a number. Save the result again.")
+        if version > VERSION:
+            raise InputError(
+                f"The result is in version {version} of the format, and this release reads up to "
+                f"version {VERSION}. Upgrade qapviz."
+            )
+        return revived(stored)
+
+
+def _foreign() -> InputError:
+    return InputError(
+        "This is not a saved result. Results are written by --out FILE.json or "
+        "result.save('FILE.json'); data is read with qv.read."
+    )
 
 
 def _plain(value: Any) -> Any:
+    """Only what strict JSON has: it lacks infinity and NaN, which become null."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        is_plain = value.dtype.kind in "biuf" and np.isfinite(value).all()
+        return value.tolist() if is_plain else _plain(value.tolist())
     if isinstance(value, Lattice):
         return {"shape": value.shape, "width": value.width}
     if is_dataclass(value):
-        return {f.name: getattr(value, f.name) for f in fields(value) if f.name != "problem"}
-    return value.tolist()
-
-
-def _revived(stored: dict[str, Any]) -> dict[str, Any]:
-    revive: dict[str, Any] = {
-        "lattice": lambda lattice: Lattice(lattice["shape"], lattice["width"]),
-        "status": Status,
-        "labels": tuple,
-    } | dict.fromkeys(("coordinates", "cells", "edges"), np.array)
-    return {
-        name: revive[name](value) if name in revive and value is not None else value
-        for name, value in stored.items()
-    }
+        names = [field.name for field in fields(value) if field.name != "problem"]
+        return {name: _plain(getattr(value, name)) for name in names}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else str(value)

@@ -11,21 +11,22 @@ from qapviz.io.cells.headers import as_table
 from qapviz.io.cells.table import Table
 from qapviz.io.cells.text import read_text
 from qapviz.io.options import Options
-from qapviz.io.shapes import matching, matrices, pairs
+from qapviz.io.shapes import matching, matrices, pairs, triangles
 from qapviz.io.sources import HEAD_BYTES, Text
 
-_SAMPLE_LINES = 300
+_SAMPLE_LINES, _WIDE_SAMPLE_LINES = 300, 12
 _LINE_WITH_DIGIT = re.compile(rb"(\d)[^\r\n]*")
 
 
 def check_size(text: Text, options: Options) -> None:
-    if text.source.size < 2 * limits.MATRIX_OBJECTS:
-        return
     lines = text.head.splitlines(keepends=True)
     expected_lines = len(lines) * text.source.size / len(text.source.head)
-    if text.is_short and len(lines) < limits.MATRIX_OBJECTS > max(map(len, lines), default=0):
+    longest = max(lines, key=len, default=b"")
+    is_wide = max(map(longest.count, b",;|\t ")) >= limits.MATRIX_OBJECTS
+    is_large = text.source.size > limits.MATRIX_OBJECTS**2
+    if not (is_wide or is_large or expected_lines > limits.POINTS / 2):
         return
-    sample = b"".join(lines[:_SAMPLE_LINES])
+    sample = b"".join(lines[: _WIDE_SAMPLE_LINES if is_wide else _SAMPLE_LINES])
     try:
         table = as_table(read_text(sample, sample, options.separator), options)
         is_pair_list = options.kind == "graph" or pairs.find_ends(table, options) is not None
@@ -50,7 +51,7 @@ def _check_matrix(text: Text, table: Table) -> None:
     _, columns = matrices.split(table, None)
     if len(columns) > limits.MATRIX_OBJECTS:
         sides = matching.find_sides(table, None)
-        is_hollow = not (np.abs(np.diagonal(table.rough(columns))) > 0).any()
+        is_hollow = triangles.is_hollow(table.rough(columns))
         is_dense = not (table.rough(columns) == 0).all(axis=0)[len(table) :].any()
         if (sides and table.textual[sides.label_column]) or (is_hollow and (sides or is_dense)):
             limits.check_matrix_size(len(columns))

@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from qapviz import _core, limits
 from qapviz.arrays import Floats, Index, Ints, bands
 from qapviz.errors import InputError
-from qapviz.io.cells.spelling import Kind, spelt, tidy
+from qapviz.io.cells.spelling import ORDINARY_WORD, Kind, spelt, tidy
 
 Kinds = NDArray[np.uint8]
 
@@ -45,6 +46,11 @@ class Grid:
     def width(self) -> int:
         return int(self.kinds.shape[1])
 
+    @cached_property
+    def highest(self) -> Kinds:
+        """The highest kind in each row, which tells whether it has any value."""
+        return np.asarray(self.kinds.max(axis=1, initial=0))
+
     def take(self, rows: Index) -> Grid:
         rows = rows if isinstance(rows, slice) else as_slice(rows)
         per_row = ("starts", "lines", "lengths", "extents", "values", "kinds")
@@ -52,16 +58,21 @@ class Grid:
 
     def row(self, row: int) -> list[str]:
         """The texts of a row, as typed."""
-        return _texts(self.data, self.separator, self.starts[[row]], 0, self.width)
+        return _decoded(*_spell(self.data, self.separator, self.starts[[row]], 0, self.width))
 
     def column(self, column: int) -> list[str]:
         """The texts of a column, as typed."""
-        return _texts(self.data, self.separator, self.starts, column, 1)
+        return _decoded(*self.coded(column))
 
     def coded(self, column: int) -> tuple[Ints, list[str]]:
         """A column as numbers into a list of its texts; lighter where texts repeat."""
-        codes, words = _core.spell_cells(self.data, self.separator, self.starts, column, 1)
-        return codes, list(map(tidy, words))
+        if column not in self._coded:
+            self._coded[column] = _spell(self.data, self.separator, self.starts, column, 1)
+        return self._coded[column]
+
+    @cached_property
+    def _coded(self) -> dict[int, tuple[Ints, list[str]]]:
+        return {}
 
 
 def scan(data: bytes, separator: str, lines: Sequence[int] | None = None) -> Grid:
@@ -76,7 +87,9 @@ def scan(data: bytes, separator: str, lines: Sequence[int] | None = None) -> Gri
     )
 
 
-def from_rows(rows: Iterable[tuple[int, Sequence[str]]], separator: str = "\t") -> Grid:
+def from_rows(
+    rows: Iterable[tuple[int, Sequence[str]]], separator: str = "\t", comment: Sequence[str] = ()
+) -> Grid:
     """Cells that are already apart, each row with its line."""
     text, lines = io.StringIO(), []
     writer = csv.writer(text, delimiter=separator)
@@ -85,7 +98,8 @@ def from_rows(rows: Iterable[tuple[int, Sequence[str]]], separator: str = "\t") 
         if any(stripped):
             writer.writerow(stripped)
             lines.append(line)
-    return scan(text.getvalue().encode(errors="replace"), separator, lines)
+    grid = scan(text.getvalue().encode(errors="replace"), separator, lines)
+    return replace(grid, comment=comment or grid.comment)
 
 
 def as_slice(numbers: Sequence[int] | Ints) -> Index:
@@ -95,9 +109,15 @@ def as_slice(numbers: Sequence[int] | Ints) -> Index:
     return slice(int(index[0]), int(index[-1]) + 1) if consecutive else index
 
 
-def _texts(data: bytes, separator: str, starts: Ints, first: int, count: int) -> list[str]:
+def _spell(
+    data: bytes, separator: str, starts: Ints, first: int, count: int
+) -> tuple[Ints, list[str]]:
     codes, words = _core.spell_cells(data, separator, starts, first, count)
-    words = list(map(tidy, words))
+    together = "".join(words)
+    return codes, words if together.isascii() and together.isprintable() else list(map(tidy, words))
+
+
+def _decoded(codes: Ints, words: list[str]) -> list[str]:
     return [words[code] for code in codes.tolist()]
 
 
@@ -123,7 +143,10 @@ def _interpret(words: list[str], values: Floats, kinds: Kinds) -> None:
     """Settle the cells that the core left as text, whose value is their place in `words`."""
     if not words:
         return
-    meanings = np.array([spelt(word) for word in words])
+    meanings = np.full((len(words), 2), (Kind.TEXT.value, np.nan))
+    for place, word in enumerate(words):
+        if not ORDINARY_WORD.match(word):
+            meanings[place] = spelt(word)
     for band in bands(*kinds.shape):
         texts = np.flatnonzero(kinds[band] == Kind.TEXT.value)
         meaning = meanings[values[band].flat[texts].astype(np.int64)]
@@ -133,11 +156,12 @@ def _interpret(words: list[str], values: Floats, kinds: Kinds) -> None:
 def _without_comments(grid: Grid) -> Grid:
     if not len(grid):
         return grid
-    wordy = grid.kinds.max(axis=1) < Kind.WHOLE.value
+    highest = grid.highest
+    wordy = highest < Kind.WHOLE.value
     first_bytes = np.frombuffer(grid.data, np.uint8)[grid.starts]
     marked = np.isin(first_bytes, list(b"#%/")) | (wordy & (first_bytes < ord("A")))
     marked |= wordy & np.isin(first_bytes, list(b"_`|~\xe2"))
-    kept = grid.kinds.any(axis=1)
+    kept = highest > Kind.EMPTY.value
     comments = []
     for row in np.flatnonzero(marked).tolist():
         text = _line_start(grid, row).decode(errors="ignore")

@@ -1,22 +1,22 @@
 """Cells -> a table: the header is found, and titles, units and footnotes are set aside."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from qapviz.arrays import Bools
 from qapviz.errors import InputError, counted
 from qapviz.io.cells import vocabulary
 from qapviz.io.cells.grid import Grid
 from qapviz.io.cells.numbered import is_numbered_header
 from qapviz.io.cells.spelling import Kind
 from qapviz.io.cells.table import Table, numeric_columns
+from qapviz.io.cells.words import prose_words
 from qapviz.io.options import Options
 
 _PREAMBLE_ROWS = 100
 _NOTE = re.compile(r"(?i:sources?\b|notes?\b|[*†(\[]).*|.*:.*|(?:\S+\s+){4}.*", re.DOTALL)
-_PROSE = re.compile(r"(?i:in|of|the|by|and|for|with|between|matrix|distances|data)|.*[:=].*")
 
 
 def as_table(grid: Grid, options: Options) -> Table:
@@ -33,7 +33,7 @@ def as_table(grid: Grid, options: Options) -> Table:
     if not len(body):
         raise InputError("There is a header, but no rows below it. Save or export it again.")
     if header is not None:
-        names = _aligned(grid.row(header)[: grid.extents[header]], body)
+        names = _aligned(grid.row(header)[: grid.extents[header]], grid.lengths[header], body)
     else:
         names = None if first or options.header is False else _commented_header(body)
     skipped = whole - len(body) - (header is not None)
@@ -44,12 +44,11 @@ def as_table(grid: Grid, options: Options) -> Table:
 
 
 def _without_footnotes(grid: Grid) -> Grid:
-    valued = np.flatnonzero(grid.kinds.max(axis=1) >= Kind.MISSING.value)
+    valued = np.flatnonzero(grid.highest >= Kind.MISSING.value)
     for row in range(valued[-1] + 1 if valued.size else len(grid), len(grid)):
         cells = [cell for cell in grid.row(row) if cell]
-        after_gap = row > 1 and np.diff(grid.lines[row - 2 : row + 1]).tolist()[1] > (
-            grid.lines[row - 1] - grid.lines[row - 2]
-        )
+        steps = np.diff(grid.lines[max(row - 2, 0) : row + 1])
+        after_gap = steps[-1] > steps[0]
         if (after_gap or _NOTE.fullmatch(cells[0])) and not _is_heading(grid, cells[0]):
             return grid.take(slice(row))
     return grid
@@ -62,43 +61,38 @@ def _is_heading(grid: Grid, text: str) -> bool:
 
 def _worded_header(grid: Grid) -> int | None:
     """The row above the values that best names the columns of numbers."""
-    top = grid.kinds[:_PREAMBLE_ROWS]
-    valued = grid.kinds.max(axis=1) >= Kind.WHOLE.value
-    if not valued.any():
-        return _header_of_words(grid)
-    numeric = numeric_columns(grid.kinds[valued][-1000:] if len(grid) < 1000 else grid.kinds)
+    valued = grid.highest >= Kind.WHOLE.value
+    numeric = numeric_columns(grid.kinds[valued] if len(grid) < 1000 else grid.kinds)
     if not numeric.any():
         return _header_of_words(grid)
+    top = grid.kinds[:_PREAMBLE_ROWS]
     numbers = (top[:, numeric] >= Kind.WHOLE.value).sum(axis=1)
-    words = (top[:, numeric] == Kind.TEXT.value).sum(axis=1)
-    filled = np.count_nonzero(top, axis=1)
     usual = np.median(np.count_nonzero(grid.kinds[-_PREAMBLE_ROWS:], axis=1))
-    solid = (2 * numbers > numeric.sum()) & (2 * filled > usual)
+    solid = (2 * numbers > numeric.sum()) & (2 * np.count_nonzero(top, axis=1) > usual)
     end = int(solid.argmax()) if solid.any() else len(top) - 1
-    # A header may be one short, and may lie over a triangle's empty column.
-    rows = [
-        row
-        for row in range(end)
-        if words[row] > numbers[row] or (filled[row] > 1 and not numbers[row])
-        if 2 * filled[row] > numeric.sum() and not _repeats_labels(grid, row, numeric)
-        if words[row] or top[row].max() == Kind.MISSING or numeric.sum() == 1
-        if (top[row] == Kind.TEXT).sum() > (top[row, 0] == Kind.TEXT and not numeric[0])
-        or filled[row] == 1
-    ]
     widest = grid.extents[end:].max()
 
     def merit(row: int) -> tuple[bool, int, bool]:
+        names = {*grid.row(row)[: widest + 1]} - {""}
         touches_next = grid.lines[row + 1] == grid.lines[row] + 1
-        return (
-            grid.extents[row] <= widest + 1,
-            len({*grid.row(row)[: widest + 1]} - {""}),
-            touches_next,
-        )
+        return grid.extents[row] <= widest + 1, len(names), touches_next
 
+    rows = [row for row in range(end) if _may_be_header(grid, row, numeric, widest)]
     return max(rows, key=merit, default=None)
 
 
-def _repeats_labels(grid: Grid, row: int, numeric: Sequence[bool]) -> bool:
+def _may_be_header(grid: Grid, row: int, numeric: Bools, widest: int) -> bool:
+    kinds = grid.kinds[row]
+    filled, words = np.count_nonzero(kinds), np.count_nonzero(kinds == Kind.TEXT.value)
+    if not words or 2 * filled <= numeric.sum() or _repeats_labels(grid, row, numeric):
+        return False
+    if filled < widest - (not numeric[0]) and kinds[0] and _is_sentence(grid, row):
+        return False
+    numbers = np.count_nonzero(kinds[numeric] >= Kind.WHOLE.value)
+    return bool(np.count_nonzero(kinds[numeric] == Kind.TEXT.value) > numbers)
+
+
+def _repeats_labels(grid: Grid, row: int, numeric: Bools) -> bool:
     """Whether this is a pair of a pair list, with a word for its value."""
     worded = [column for column in range(grid.width) if not numeric[column]]
     if grid.width - len(worded) != 1 or len(worded) < 2:
@@ -113,7 +107,7 @@ def _header_of_words(grid: Grid) -> int | None:
     filled = np.count_nonzero(grid.kinds[:_PREAMBLE_ROWS], axis=1)
     rows = np.flatnonzero(filled >= np.median(filled)).tolist()
     if len(grid) == 1:
-        return 0 if filled[0] > 2 else None
+        return 0 if filled[0] != 2 or vocabulary.name_ends(*grid.row(0)[-2:]) else None
     below = grid.take(slice(rows[0] + 1, None))
     words = {word for column in range(min(grid.width, 5)) for word in below.coded(column)[1]}
     names = [name for name in grid.row(rows[0]) if name]
@@ -125,10 +119,17 @@ def _header_of_words(grid: Grid) -> int | None:
 def _first_row(grid: Grid) -> int:
     """Where a table without a worded header begins, below its titles."""
     top = grid.kinds[:_PREAMBLE_ROWS]
-    if (valued := top.max(axis=1) >= Kind.MISSING.value).any():
-        filled = np.count_nonzero(top, axis=1)
-        return int((valued | ((filled > 1) & (filled >= filled[valued].max() - 1))).argmax())
-    return int((np.count_nonzero(top, axis=1) > 1).argmax())
+    valued, filled = top.max(axis=1) >= Kind.MISSING.value, np.count_nonzero(top, axis=1)
+    if not valued.any():
+        return int((filled > 1).argmax())
+    full = np.flatnonzero((filled > 1) & (filled >= filled[valued].max() - 1)).tolist()
+    first = int(valued.argmax())
+    return next((row for row in full if row < first and not _is_sentence(grid, row)), first)
+
+
+def _is_sentence(grid: Grid, row: int) -> bool:
+    """Whether a row reads like a title, or stands apart like one."""
+    return len(grid.row(row)[0].split()) > 3 or grid.lines[row + 1] > grid.lines[row] + 1
 
 
 def _past_units(grid: Grid, header: int) -> int:
@@ -148,16 +149,18 @@ def _past_units(grid: Grid, header: int) -> int:
     return row + bool(is_units and numeric.any())
 
 
-def _aligned(names: list[str], body: Grid) -> list[str]:
-    """A name for each column. R leaves out the corner above the labels."""
-    if names and names[0] and _lacks_corner(names, body):
+def _aligned(names: list[str], length: int, body: Grid) -> list[str]:
+    """A name for each column, from a header of `length` cells. R leaves out the corner."""
+    ends_unheaded = length == body.lengths[-1] and body.kinds[-1, 0] != Kind.TEXT
+    if names and names[0] and not ends_unheaded and _lacks_corner(names, body):
         names = ["", *names]
     return (names + [""] * body.width)[: max(body.width, len(names))]
 
 
 def _lacks_corner(names: list[str], body: Grid) -> bool:
     labels = body.take(slice(_PREAMBLE_ROWS)).column(0)
-    if body.kinds[0, 0] == Kind.TEXT and labels[: len(names)] == names[: len(labels)]:
+    has_room = body.kinds[0, 0] == Kind.TEXT or body.lengths.max() > len(names)
+    if has_room and labels[: len(names)] == names[: len(labels)]:
         return len(labels) > 1 or len(names) == 1
     longer = body.extents == len(names) + 1
     is_triangle = len(body) > 1 and set(np.diff(body.extents).tolist()) in ({1}, {-1})
@@ -170,20 +173,20 @@ def _commented_header(body: Grid) -> list[str] | None:
     names = list(body.comment)
     if len(names) != body.extents.max() or len(names) < 2:
         return None
-    is_prose = body.separator == " " and any(map(_PROSE.fullmatch, names))
-    return None if is_prose else _aligned(names, body)
+    is_prose = prose_words(" ".join(names)) > (body.separator in ",;")
+    return None if is_prose else _aligned(names, len(names), body)
 
 
-def _without_totals(table: Table) -> Table:
+def _without_totals(table: Table, most: int = 3) -> Table:
     """Leave out last rows that are called a total or a mean, and are one."""
-    if len(table) < 3:
+    if len(table) < 3 or not most:
         return table
     cells = table.grid.row(len(table) - 1)
     label = next(cell for cell in [*cells, "-"] if cell)
     is_unlabelled = table.grid.kinds[-1, 0] == Kind.EMPTY and table.grid.kinds[:-1, 0].all()
     if label in (table.names or ()) or not (vocabulary.is_summary(label) or is_unlabelled):
         return table
-    shorter = _without_totals(table.take(slice(-1), f"the row {label!r} left out"))
+    shorter = _without_totals(table.take(slice(-1), f"the row {label!r} left out"), most - 1)
     last, above = table.grid.values[-1], shorter.grid.values
     with np.errstate(all="ignore"):
         sums = np.nansum(above, axis=0)

@@ -55,9 +55,12 @@ def _detect(
         mark = doubtful[-1]
         is_usual = mark == ("," if separator == ";" else ".")
         whole = _wholes_beside(values, kinds, mark)
-        looks_grouped = np.abs(values[kinds == _DOUBTFUL[mark].value]).max() < whole < 1000
-        if len(doubtful) == 1 and (whole >= 1000 or is_usual != looks_grouped):
-            return _OTHER[mark] if looks_grouped else mark
+        largest = np.abs(values[kinds == _DOUBTFUL[mark].value]).max()
+        # 1.318 beside 204 looks like thousands; beside 1490 or 2, like a fraction.
+        if len(doubtful) == 1 and (whole >= 1000 or (is_usual and whole < max(largest, 10))):
+            return mark
+        if len(doubtful) == 1 and not is_usual and whole > max(2 * largest, 99):
+            return _OTHER[mark]
     raise InputError(
         f"{describe(_DOUBTFUL[mark])} is ambiguous: the {_NAMES[mark]} may mark decimals or "
         f"thousands. Give the decimal mark, with --decimal '{mark}' or --decimal '{_OTHER[mark]}'."

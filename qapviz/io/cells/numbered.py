@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qapviz.arrays import Floats
+from qapviz.arrays import Floats, Ints
 from qapviz.errors import InputError
 from qapviz.io.cells import vocabulary
 from qapviz.io.cells.grid import Grid
@@ -26,6 +26,8 @@ def is_numbered_header(grid: Grid) -> bool:
         return bool(below.kinds[:, corner].all()) and _is_past_empty_corner(grid, rest, names)
     if len(names) < len(rest):
         return False
+    if len(below) == len(columns) > 2 and _has_zero_diagonal(below.values[:, columns]):
+        return True
     if grid.kinds[0, corner] == Kind.TEXT:
         return _is_past_worded_corner(grid, corner, rest, set(names) == set(side))
     return _names_unlabelled_columns(grid.values[0, columns], below, columns)
@@ -35,7 +37,7 @@ def _counts(values: Floats) -> bool:
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def _is_past_empty_corner(grid: Grid, rest: np.typing.NDArray[np.intp], names: list[str]) -> bool:
+def _is_past_empty_corner(grid: Grid, rest: Ints, names: list[str]) -> bool:
     """The corner may also be the first of an empty diagonal, in a matrix without labels."""
     first = grid.values[0, rest]
     is_square = len(grid) == len(rest) + 1
@@ -58,9 +60,7 @@ def _is_past_empty_corner(grid: Grid, rest: np.typing.NDArray[np.intp], names: l
     return False
 
 
-def _is_past_worded_corner(
-    grid: Grid, corner: int, rest: np.typing.NDArray[np.intp], repeats_labels: bool
-) -> bool:
+def _is_past_worded_corner(grid: Grid, corner: int, rest: Ints, repeats_labels: bool) -> bool:
     """The corner may also be the label of a first row of values."""
     name, first = grid.row(0)[corner], grid.values[0, rest]
     if repeats_labels or vocabulary.names_rows(name):
@@ -72,18 +72,16 @@ def _is_past_worded_corner(
     steps, next_steps = np.diff(first), np.diff(grid.values[1, rest])
     if not (steps > 0).all():
         return False
-    if not (grid.kinds[1:, corner] == Kind.TEXT).any():
+    if (grid.kinds[1:, corner] >= Kind.WHOLE).all():
         return True
     years = (grid.values[:100, rest] >= 1800) & (grid.values[:100, rest] <= 2100)
     is_evenly_spaced = len(rest) > 3 and np.ptp(steps) == 0 and np.ptp(next_steps) != 0
     return bool(is_evenly_spaced or (years[0].all() and years[1:].mean() < 0.5))
 
 
-def _names_unlabelled_columns(
-    first: Floats, below: Grid, columns: np.typing.NDArray[np.intp]
-) -> bool:
+def _names_unlabelled_columns(first: Floats, below: Grid, columns: Ints) -> bool:
     """As pandas writes a frame with no names and no index."""
-    if len(below) == len(columns) > 2 or (len(below) == len(columns) and _counts(first)):
+    if len(below) == len(columns) and _counts(first):
         return _has_zero_diagonal(below.values[:, columns])
     if not _counts(first) or first[0] != 0:
         return False

@@ -13,11 +13,12 @@ from qapviz.io.cells.spelling import Kind
 
 BLANKS = " "  # any run of spaces and tabs
 _CANDIDATES = "\t;|,&"  # the first wins a tie
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _SAMPLE_WIDTH = 200, 1000
 
 
 def detect(head: bytes) -> str:
-    sample = b"\n".join(line[:20_000] for line in head.splitlines()[:_SAMPLE_LINES] if line.strip())
+    lines = head.splitlines()[:_SAMPLE_LINES]
+    sample = b"\n".join(line[:_SAMPLE_WIDTH] for line in lines if line.strip())
     sample = sample.decode(errors="ignore").encode()  # a line may have been cut within a letter
     grids = {mark: scan(sample, mark) for mark in _CANDIDATES if mark.encode() in sample}
     splitting = [mark for mark, grid in grids.items() if _splits_most_rows(grid)]
@@ -38,12 +39,10 @@ def _count_numbers(grid: Grid) -> int:
 def _splits_most_rows(grid: Grid) -> bool:
     """Titles and notes may outnumber the rows of a small table, so rows with numbers decide."""
     split = grid.lengths > 1
-    with_numbers = [
-        any(re.search(r"\d\W*$|\s\d", cell) for cell in grid.row(row)[:3]) or split[row]
-        for row in range(len(grid))
-    ]
-    has_digits = re.search(rb"\d", grid.data)
-    return bool(split.any() and split[with_numbers if has_digits else slice(None)].mean() >= 0.5)
+    if split.any() and re.search(rb"\d", grid.data):
+        numbered = [bool(re.search(r"\d\W*$|\s\d", cell)) for cell in grid.column(0)]
+        split = split[split | numbered]
+    return bool(split.any() and split.mean() >= 0.5)
 
 
 def _is_padded_with_tabs(grid: Grid) -> bool:

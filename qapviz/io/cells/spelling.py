@@ -35,12 +35,12 @@ _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?", re.ASCII)
 _COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?", re.ASCII)
 _POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII)
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)")
-_ORDINARY_WORD = re.compile(r"(?!(?i:inf|missing))[A-Za-z].{4}|[A-Za-z]+[_ ]?\d")
+ORDINARY_WORD = re.compile(r"(?!(?i:inf|missing))[A-Za-z].{4}|[A-Za-z]+[_ ]?\d")
 
 
 def spelt(text: str) -> tuple[Kind, float]:
     """What a cell holds, and its value if it is a number (a doubtful mark taken as decimal)."""
-    if _ORDINARY_WORD.match(text):
+    if ORDINARY_WORD.match(text):
         return Kind.TEXT, math.nan
     text = tidy(text).translate(_TO_ASCII).lower()
     if not text or text in MISSING:
@@ -80,8 +80,10 @@ def tidy(text: str) -> str:
 
 def folded(label: str) -> str:
     """What is left of a label after programs change its case and punctuation, as R's X1 or a.b."""
-    letters = re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", label).casefold())
-    return re.sub(r"^x(?=\d)", "", letters) or label
+    plain = re.sub(r"^x(?=\d)", "", unicodedata.normalize("NFKC", label).casefold())
+    if number := re.fullmatch(r"(-?\d+)(?:\.0*|(\.\d+))?", plain):
+        return number[1] + (number[2] or "")
+    return re.sub(r"[\W_]+", "", plain) or label
 
 
 def quoted(text: str) -> str:

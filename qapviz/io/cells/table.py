@@ -13,6 +13,7 @@ from qapviz.errors import InputError, unknown
 from qapviz.io.cells import marks
 from qapviz.io.cells.grid import Grid, Kinds, as_slice
 from qapviz.io.cells.spelling import Kind, folded, quoted
+from qapviz.io.cells.vocabulary import names_rows
 from qapviz.io.options import Column
 from qapviz.problem.groups import Groups, Value
 
@@ -64,8 +65,11 @@ class Table:
 
     def place(self, row: int, column: int | None = None) -> str:
         """Where a row or a cell is, to begin a message."""
-        texts = [self.grid.row(row)[c] for c in np.flatnonzero(self.textual)[:1] if c != column]
-        label = f" (row {quoted(texts[0])})" if any(texts) else ""
+        first = self.columns[0]
+        labels_first = self.names and (not self.name(first) or names_rows(self.name(first)))
+        own = first if labels_first else int(self.textual.argmax()) if self.textual.any() else None
+        text = "" if own in (None, column) else self.grid.row(row)[own or 0]
+        label = f" (row {quoted(text)})" if text else ""
         where = "" if column is None else f", column {self.heading(column)}"
         return f"Line {self.grid.lines[row]}{label}{where}"
 

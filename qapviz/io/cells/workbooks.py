@@ -9,7 +9,7 @@ from typing import Any
 
 from qapviz.errors import InputError, some, unknown
 from qapviz.io.cells.grid import Grid, from_rows
-from qapviz.io.cells.spelling import Kind
+from qapviz.io.cells.spelling import Kind, spelt
 from qapviz.io.options import Options
 from qapviz.io.sources import Source
 
@@ -104,8 +104,12 @@ def _column_number(letters: bytes) -> int:
 
 def _cells(sheet: Any, decimal: str | None) -> Grid:
     first_row = sheet.start[0] + 1 if sheet.start else 1
-    rows = ([_text(value, decimal or ".") for value in row] for row in sheet.to_python())
-    return from_rows(enumerate(rows, first_row), ",")  # as in a CSV, a point is then decimal
+    cells = sheet.to_python()
+    # A point in a true number is decimal, as in a CSV; in a number stored as text, it may not be.
+    texts = {value for row in cells for value in row if isinstance(value, str)}
+    in_doubt = any(spelt(text)[0] == Kind.DOUBTFUL_POINT for text in texts)
+    rows = ([_text(value, decimal or ".") for value in row] for row in cells)
+    return from_rows(enumerate(rows, first_row), "\t" if in_doubt else ",")
 
 
 def _text(value: object, decimal: str) -> str:

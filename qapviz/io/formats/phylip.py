@@ -11,7 +11,7 @@ from qapviz.errors import InputError, counted
 from qapviz.io.cells.spelling import is_value, tidy
 from qapviz.io.formats.values import as_count, as_numbers
 from qapviz.io.shapes.forms import Matrix
-from qapviz.io.shapes.triangles import from_spans, row_spans
+from qapviz.io.shapes.triangles import from_spans, is_hollow, row_spans
 from qapviz.io.sources import Text
 
 Naming = Callable[[str, int], tuple[str, list[str]]]  # a line and its values due -> name, values
@@ -38,18 +38,20 @@ def read_phylip(text: Text) -> Matrix | None:
     if not is_sure and not (all(map(is_value, words)) and len(start[1]) < 6):
         return None
     try:
-        return _parse(as_count(start[1].decode(), "The first line"), text)
+        count = as_count(start[1].decode(), "The first line")
+        namings = [_first_word, _fixed_columns, _all_but_values] if is_sure else [_first_word]
+        return _parse(count, text, namings) if is_sure or count > 2 else None
     except InputError:
         if is_sure:
             raise
         return None  # a triangle or a column of whole numbers begins the same way
 
 
-def _parse(count: int, text: Text) -> Matrix:
+def _parse(count: int, text: Text, namings: list[Naming]) -> Matrix:
     numbered = enumerate(re.split(r"\r\n?|\n", text.read().decode()), 1)
     lines = [(number, line) for number, line in numbered if line.strip()][1:]
     misfits = []
-    tries = product((_first_word, _fixed_columns, _all_but_values), _LAYOUTS)
+    tries = product(namings, _LAYOUTS)
     for naming, (triangle, diagonal) in [*tries, (_nameless, _LAYOUTS[0])]:
         spans = row_spans(count, triangle, diagonal)
         try:
@@ -59,10 +61,9 @@ def _parse(count: int, text: Text) -> Matrix:
             continue
         matrix = from_spans(values, spans)
         # A number that ends a name, as in "Site 1", can pass for a value; the diagonal tells.
-        is_hollow = not (np.abs(np.diagonal(matrix)) > 0).any()
-        if is_hollow or (np.ptp(np.diagonal(matrix)) == 0 and not is_value(labels[0])):
-            if naming is _nameless or len(set(labels)) == count or is_hollow:
-                return Matrix(matrix, labels if labels[0] else None, notes=["PHYLIP"])
+        is_named = len(set(labels)) == count and not is_value(labels[0])
+        if is_hollow(matrix) or (is_named and np.ptp(np.diagonal(matrix)) == 0):
+            return Matrix(matrix, labels if labels[0] else None, notes=["PHYLIP"])
         misfits.append((len(lines), "The diagonal is not zero"))
     reason = max(misfits, key=lambda misfit: misfit[0])[1]
     raise InputError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapviz.arrays import Floats
+from qapviz.arrays import Floats, Ints
 from qapviz.errors import InputError, some
 from qapviz.io.cells import vocabulary
 from qapviz.io.cells.table import Table, matched
@@ -35,7 +35,12 @@ def find_sides(table: Table, label_column: int | None) -> Sides | None:
         candidates = [label_column]
     found = [_sides(table, column) for column in dict.fromkeys(candidates)]
     best = max(found, key=lambda sides: sides.shared)
-    return best if best.shared else None
+    return best if best.shared or _is_lone_pair(table, best) else None
+
+
+def _is_lone_pair(table: Table, sides: Sides) -> bool:
+    """Two objects make a triangle of one value, with a label on each side."""
+    return len(sides.rows) == len(sides.names) == 1 and not table.name(sides.label_column)
 
 
 def _sides(table: Table, label_column: int) -> Sides:
@@ -58,18 +63,36 @@ def _is_aside(table: Table, column: int) -> bool:
     return bool(table.textual[column]) or (not name and column == table.columns[0])
 
 
+def cells_within(ends: Ints, columns: list[int]) -> Ints:
+    """For each row, how many of these columns lie before its end."""
+    return np.searchsorted(columns, ends).astype(np.int64)
+
+
+def is_left_justified(table: Table, columns: list[int]) -> bool:
+    """Whether each row is a cell shorter than the one above: an upper triangle, moved left."""
+    extents = cells_within(table.grid.extents, columns)
+    return bool(len(table) > 1 and extents[-1] <= 1 and (np.diff(extents) == -1).all())
+
+
 def are_of_matrix(table: Table, sides: Sides) -> bool:
     """Whether the labels agree by design, and not as the numbers over a table of points may."""
     sizes = len(sides.rows), len(sides.names)
     numbered = not table.textual[sides.label_column]
-    if not numbered and sides.shared >= 0.75 * max(sizes):
+    if _is_lone_pair(table, sides) or (not numbered and sides.shared >= 0.75 * max(sizes)):
         return True
     place = {label: row for row, label in enumerate(sides.rows)}
     own = [(place[n], c) for n, c in zip(sides.names, sides.columns, strict=True) if n in place]
     diagonal = table.grid.values[tuple(np.transpose(own))]
-    is_blank = not (np.abs(diagonal) > 0).any()
+    is_blank = not (np.abs(diagonal) > 0).any() or is_left_justified(table, sides.columns)
     if not numbered:
         return is_blank and (2 * sides.shared >= min(sizes) > 1 or sizes[0] < sizes[1])
+    everything = table.rough(table.columns)
+    if (
+        len(table) == len(table.columns)
+        and table.name(sides.label_column)
+        and triangles.is_hollow(everything)
+    ):
+        return False  # the supposed labels are a column of the matrix
     if abs(sizes[0] - sizes[1]) <= 1 and sides.shared >= max(sizes) - 1:
         if is_blank or sizes[0] == sizes[1] == sides.shared and sides.rows[0] != "0":
             return True

@@ -6,13 +6,14 @@ from collections import Counter
 import numpy as np
 
 from qapviz import limits
-from qapviz.arrays import Floats, Ints
+from qapviz.arrays import Floats
 from qapviz.errors import InputError, counted, some
 from qapviz.io.cells import vocabulary
 from qapviz.io.cells.spelling import Kind, folded
 from qapviz.io.cells.table import Table
 from qapviz.io.shapes import matching, triangles
 from qapviz.io.shapes.forms import Matrix
+from qapviz.io.shapes.identifiers import counts_rows
 from qapviz.problem.conversion import as_square, check_distinct
 from qapviz.problem.groups import Groups
 
@@ -34,14 +35,16 @@ def split(table: Table, label_column: int | None) -> tuple[int | None, list[int]
     columns = table.columns
     if label_column is None and len(columns) > 1:
         label_column = _label_column(table)
-    return label_column, [c for c in columns if c != label_column and not table.textual[c]]
+    columns = [c for c in columns if c != label_column and not table.textual[c]]
+    is_numbered = _precedes_matrix(table, columns) and counts_rows(table, columns[0])
+    return label_column, columns[1:] if is_numbered else columns
 
 
 def looks_like_matrix(table: Table, columns: list[int]) -> bool:
     if not columns:
         return False
     block = table.rough(columns)
-    if _is_left_justified(table, columns):
+    if matching.is_left_justified(table, columns):
         return True
     if table.names and min(block.shape) < 3 and np.nansum(np.abs(np.diagonal(block))):
         return False
@@ -62,7 +65,7 @@ def from_position(
     block = _block(table, columns, in_order=True)
     side, top, left = _frame(block, count, bool(names or (rows and not table.title)))
     if rows and top:
-        if names is None and not table.title:
+        if names is None and (not table.title or rows[0] in table.title.split()):
             raise InputError(
                 f"The triangle has no diagonal, so its {counted(len(rows), 'row')} stand for "
                 f"{side} objects, and the first has no label. Add a line with that label alone."
@@ -86,45 +89,33 @@ def from_vector(values: Floats, notes: list[str]) -> Matrix:
 
 def _label_column(table: Table) -> int | None:
     worded = [column for column in table.columns if table.textual[column]]
-    first, rest = table.columns[0], table.columns[1:]
+    first = table.columns[0]
     if worded:
         return worded[0]
     if table.names and (not table.name(first) or vocabulary.names_rows(table.name(first))):
         return first
-    # Numbers can be labels too, if a matrix is left without them.
-    is_whole = (table.grid.kinds[:, first] == Kind.WHOLE).all()
-    is_distinct = is_whole and len(np.unique(table.rough([first]))) == len(table)
-    return (
-        first if is_distinct and len(rest) == len(table) > 1 and _is_hollow(table, rest) else None
-    )
+    return first if _precedes_matrix(table, table.columns) else None
 
 
-def _is_hollow(table: Table, columns: list[int]) -> bool:
-    return not (np.abs(np.diagonal(table.rough(columns))) > 0).any()
-
-
-def _cells_within(ends: Ints, columns: list[int]) -> Ints:
-    """For each row, how many of these columns lie before its end."""
-    return np.searchsorted(columns, ends).astype(np.int64)
-
-
-def _is_left_justified(table: Table, columns: list[int]) -> bool:
-    """Whether each row is a cell shorter than the one above: an upper triangle, moved left."""
-    extents = _cells_within(table.grid.extents, columns)
-    return bool(len(table) > 1 and extents[-1] <= 1 and (np.diff(extents) == -1).all())
+def _precedes_matrix(table: Table, columns: list[int]) -> bool:
+    """Whether the first of these columns, though of numbers, labels a matrix in the rest."""
+    if not len(columns) - 1 == len(table) > 1:
+        return False
+    is_hollow = triangles.is_hollow(table.rough(columns[1:])) and table.kinds(columns[-1:]).any()
+    return bool(is_hollow) and len({*table.grid.column(columns[0])} - {""}) == len(table)
 
 
 def _block(table: Table, columns: list[int], in_order: bool) -> Floats:
     block = table.numbers(columns)
-    if in_order and _is_left_justified(table, columns):
-        return triangles.right_justified(block, _cells_within(table.grid.extents, columns))
+    if in_order and matching.is_left_justified(table, columns):
+        return triangles.right_justified(block, matching.cells_within(table.grid.extents, columns))
     _check_lengths(table, columns)
     return block
 
 
 def _check_lengths(table: Table, columns: list[int]) -> None:
     """Rows are all full or grow by one; in any other, a lost cell has moved its neighbours."""
-    lengths, rows = _cells_within(table.grid.lengths, columns), np.arange(len(table))
+    lengths, rows = matching.cells_within(table.grid.lengths, columns), np.arange(len(table))
     full = np.full(len(table), len(columns))
     if lengths[-1] == len(columns) - 1 and len(table) == len(columns):
         full[-1] -= 1  # an empty diagonal may be left out

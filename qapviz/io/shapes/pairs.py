@@ -28,7 +28,7 @@ def find_ends(table: Table, options: Options) -> Ends | None:
         return None
     for one, other in permutations(columns, 2):
         if vocabulary.name_ends(table.name(one), table.name(other)):
-            if table.textual[one] or _are_whole(table, (one, other)):
+            if not table.numeric[[one, other]].all() or _are_whole(table, (one, other)):
                 return one, other
     worded = [column for column in columns if table.textual[column]]
     values = len(columns) - len(worded)
@@ -81,6 +81,13 @@ def read_pairs(table: Table, ends: Ends | None, options: Options) -> Pairs:
     )
 
 
+def count_pairs(ends: Ints, objects: int) -> int:
+    """How many different pairs of different objects these are, whichever way round."""
+    low, high = np.minimum(*ends.T), np.maximum(*ends.T)
+    keys = np.sort((low * objects + high)[low != high])
+    return int(np.count_nonzero(np.diff(keys, prepend=-1)))
+
+
 def _without_row_numbers(table: Table) -> list[int]:
     first, *rest = table.columns
     name = table.name(first)
@@ -116,12 +123,11 @@ def _are_numbered_ends(table: Table, columns: list[int], options: Options) -> bo
     if table.names and not is_valued and options.kind == "auto":
         return False
     numbers, labels = _numbered(table, ends)
-    proper = np.sort(numbers[numbers[:, 0] != numbers[:, 1]], axis=1)
-    distinct = len(np.unique(proper[:, 0] * len(labels) + proper[:, 1]))
+    distinct = count_pairs(numbers, len(labels))
     if len(columns) == 3 and (distinct == math.comb(len(labels), 2) > 1 or options.kind != "auto"):
         return True
-    if table.names is None and len(table) > 3 and len(proper) == len(table):
-        if _may_be_graph(table, ends, proper, len(labels)):
+    if table.names is None and len(table) > 3 and (numbers[:, 0] != numbers[:, 1]).all():
+        if _may_be_graph(table, ends, numbers, len(labels)):
             raise InputError(
                 "The first two columns may be numbered objects, or measurements. Say which, with "
                 "--kind graph (edges), --kind distances (pairs, some missing) or --kind points."

@@ -1,8 +1,9 @@
 """Which shape a table has."""
 
+from qapviz.errors import InputError
 from qapviz.io.cells.table import Table
 from qapviz.io.options import Options
-from qapviz.io.shapes import matching, matrices, pairs
+from qapviz.io.shapes import matching, matrices, pairs, triangles
 from qapviz.io.shapes.forms import Shape
 from qapviz.io.shapes.points import read_points
 
@@ -39,6 +40,12 @@ def recognise(table: Table, options: Options, count: int | None = None) -> Shape
             options.refuse("a condensed vector", "columns", otherwise=_OR_POINTS)
             return matrices.from_vector(table.numbers(columns).ravel(), table.notes)
     if not is_matrix and options.kind == "auto":
+        if columns and triangles.is_spoilt_matrix(table.rough(columns)):
+            raise InputError(
+                f"The values come in twos, as in a matrix, but their {len(table)} rows and "
+                f"{len(columns)} columns have no diagonal of zeros. Look for a lost or stray row "
+                f"or cell, say whether there is a --header, or {_OR_POINTS}."
+            )
         return read_points(table, options)
     options.refuse("a matrix", "columns", otherwise=_OR_POINTS)
     if sides and table.textual[sides.label_column] and 2 * sides.shared >= len(sides.rows):

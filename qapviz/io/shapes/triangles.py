@@ -3,7 +3,7 @@
 import numpy as np
 
 from qapviz import limits
-from qapviz.arrays import Floats
+from qapviz.arrays import Floats, Ints
 
 _SAMPLE = 200  # rows that are enough to judge a block by
 
@@ -11,6 +11,11 @@ _SAMPLE = 200  # rows that are enough to judge a block by
 def is_unfilled_below(block: Floats, offset: int = 0) -> bool:
     """Whether only gaps and zeros lie below the diagonal; `offset` 1 includes the diagonal."""
     return not any((np.abs(block[i, : i + offset]) > 0).any() for i in range(len(block)))
+
+
+def is_hollow(block: Floats) -> bool:
+    """Whether the diagonal has only zeros and gaps."""
+    return not (np.abs(np.diagonal(block)) > 0).any()
 
 
 def filled_triangle(matrix: Floats) -> str | None:
@@ -47,7 +52,25 @@ def looks_like_matrix(block: Floats) -> bool:
     return bool(leads or (side > 1 and mirrored > 0.8 * pairs.sum()))
 
 
-def right_justified(block: Floats, lengths: np.typing.NDArray[np.int64]) -> Floats:
+def is_spoilt_matrix(block: Floats) -> bool:
+    """Whether values come in twos, as in a matrix that has lost or gained a row or a cell.
+
+    Small whole numbers repeat in any table, and twins in one row or column prove nothing.
+    """
+    if abs(block.shape[0] - block.shape[1]) > 2:
+        return False
+    corner = block[:_SAMPLE, :_SAMPLE]
+    rows, columns = np.nonzero(np.abs(corner) > 0)
+    values = corner[rows, columns]
+    order = np.argsort(values, kind="stable")
+    rows, columns, values = rows[order], columns[order], values[order]
+    twins = (values[1:] == values[:-1]) & (np.diff(rows) != 0) & (np.diff(columns) != 0)
+    telling = twins & ((values[1:] > 20) | (values[1:] != np.rint(values[1:])))
+    distinct = len(np.unique(values[1:][telling]))
+    return distinct >= max(3, 0.3 * len(values))
+
+
+def right_justified(block: Floats, lengths: Ints) -> Floats:
     """Rows that were written from the left edge, moved to end at the right one."""
     moved = np.full(block.shape, np.nan)
     for row, length in enumerate(lengths.tolist()):

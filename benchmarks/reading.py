@@ -1,0 +1,101 @@
+"""Reading a clean CSV matrix against pandas.read_csv, and refusing what is past a limit."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import arguments, best_time, machine, peak_memory, print_table
+from scipy.spatial.distance import cdist
+
+import qapviz as qv
+from qapviz import limits
+
+SPELLINGS = {"whole numbers": "%.0f", "6 decimals": "%.6f", "17 digits": "%.17g"}
+MEMORY_CAP = 2 * 10**9
+REFUSAL = """
+import resource, sys, time
+resource.setrlimit(resource.RLIMIT_AS, ({cap}, {cap}))
+import qapviz as qv
+started = time.perf_counter()
+try:
+    qv.read(sys.argv[1])
+except qv.InputError as error:
+    assert "limit" in str(error), error
+    print(time.perf_counter() - started)
+"""
+
+
+def write_matrix(path: Path, count: int, spelling: str) -> None:
+    points = np.random.default_rng(0).random((count, 3)) * 1000
+    row_format = ",".join([spelling] * count)
+    with path.open("w") as file:
+        print("", *(f"o{i}" for i in range(count)), sep=",", file=file)
+        for i, point in enumerate(points):
+            row = tuple(cdist([point], points)[0].tolist())
+            print(f"o{i},{row_format % row}", file=file)
+
+
+def compare(path: Path, count: int, name: str, repeats: int) -> dict[str, object]:
+    write_matrix(path, count, SPELLINGS[name])
+    ours, problem = best_time(lambda: qv.read(path), repeats)
+    theirs, _ = best_time(lambda: pd.read_csv(path, index_col=0), repeats)
+    with path.open() as file:
+        next(file)
+        first_row = [float(cell) for cell in next(file).split(",")[1:]]
+    assert problem.dissimilarities[0].tolist() == first_row
+    memory = peak_memory(f"import qapviz; qapviz.read({str(path)!r})") - peak_memory("import qapviz")
+    return {
+        "values": name,
+        "file (MB)": round(path.stat().st_size / 1e6),
+        "qv.read (s)": round(ours, 2),
+        "read_csv (s)": round(theirs, 2),
+        "ratio": round(ours / theirs, 2),
+        "peak memory / matrix": round(memory / problem.dissimilarities.nbytes, 1),
+    }
+
+
+def oversized(folder: Path) -> dict[str, Path]:
+    """Inputs past the limits. Of the matrix only the first rows are real; the rest is a hole."""
+    count = 2 * limits.MATRIX_OBJECTS
+    files = {name: folder / name for name in ("wide.csv", "long.csv", "big.phy", "big.npy")}
+    with files["wide.csv"].open("w") as file:
+        print("", *(f"o{i}" for i in range(count)), sep=",", file=file)
+        for i in range(50):
+            print(f"o{i}", *(abs(i - j) for j in range(count)), sep=",", file=file)
+        file.truncate(6 * count**2)
+    files["long.csv"].write_text("x,y\n" + "1.5,2.5\n2.5,0.5\n" * (3 * limits.POINTS))
+    files["big.phy"].write_text(f"{count}\nfirst 0 1 2\n")
+    np.lib.format.open_memmap(files["big.npy"], "w+", np.float64, (count, count))
+    return {
+        f"CSV matrix of {count:,} objects": files["wide.csv"],
+        f"CSV table of {6 * limits.POINTS:,} points": files["long.csv"],
+        f"PHYLIP file that declares {count:,} objects": files["big.phy"],
+        f".npy matrix of {count:,} objects": files["big.npy"],
+    }
+
+
+def seconds_to_refuse(path: Path) -> float:
+    command = [sys.executable, "-c", REFUSAL.format(cap=MEMORY_CAP), str(path)]
+    return round(float(subprocess.check_output(command, text=True)), 3)
+
+
+def main() -> None:
+    quick = arguments(__doc__).parse_args().quick
+    count, repeats = (500, 1) if quick else (5000, 2)
+    print(f"{count:,} x {count:,}; {machine()}; pandas {pd.__version__}\n")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        print_table([compare(folder / "matrix.csv", count, name, repeats) for name in SPELLINGS])
+        print_table(
+            [
+                {"input": what, "refused under a 2 GB cap in (s)": seconds_to_refuse(path)}
+                for what, path in oversized(folder).items()
+            ]
+        )
+
+
+if __name__ == "__main__":
+    main()
