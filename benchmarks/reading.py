@@ -46,7 +46,9 @@ def compare(path: Path, count: int, name: str, repeats: int) -> dict[str, object
         next(file)
         first_row = [float(cell) for cell in next(file).split(",")[1:]]
     assert problem.dissimilarities[0].tolist() == first_row
-    memory = peak_memory(f"import qapviz; qapviz.read({str(path)!r})") - peak_memory("import qapviz")
+    memory = peak_memory(f"import qapviz; qapviz.read({str(path)!r})") - peak_memory(
+        "import qapviz"
+    )
     return {
         "values": name,
         "file (MB)": round(path.stat().st_size / 1e6),

@@ -14,7 +14,10 @@ TAXA = ("Homo", "Pan", "Gorilla", "Pongo")
 def listed(triangle, diagonal):
     """Each row's values, chosen entry by entry."""
     keep = {"lower": np.greater, "upper": np.less, "both": np.not_equal}[triangle]
-    return [[f"{D[i, j]:.4f}" for j in range(4) if keep(i, j) or (diagonal and i == j)] for i in range(4)]
+    return [
+        [f"{D[i, j]:.4f}" for j in range(4) if keep(i, j) or (diagonal and i == j)]
+        for i in range(4)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -173,7 +176,9 @@ def test_the_only_sheet_with_numbers_is_read(read, refusal):
     assert problem.labels == ("7", "007", "2020-01-02", "NA")
     assert np.allclose(problem.dissimilarities, D + 1.001 * (D > 0), rtol=1e-15)
     assert "sheet 'Data'" in problem.description
-    assert "Line 4 (row 'Homo'), column Pan" in refusal(workbook(A=sheet_of(np.where(D == 12.5, "x", D))))
+    assert "Line 4 (row 'Homo'), column Pan" in refusal(
+        workbook(A=sheet_of(np.where(D == 12.5, "x", D)))
+    )
 
 
 def test_one_of_several_sheets_must_be_chosen(read, refusal):
@@ -205,7 +210,7 @@ def test_a_workbook_is_measured_and_its_declared_range_ignored(read, refusal):
 def test_tables_past_a_limit_are_refused_from_their_first_lines(refusal):
     count = 30_000
     names = ",".join(f"o{i}" for i in range(count))
-    rows = [",".join(str(abs(i - j)) for j in range(count)) for i in range(3)]
+    rows = [",".join(str(2 * abs(i - j)) for j in range(count)) for i in range(3)]
     assert "the limit is 25,000" in refusal("\n".join(rows))
     assert "the limit is 25,000" in refusal(f",{names}\no0,{rows[0]}\no1,{rows[1]}\n")
     assert "1,000,000" in refusal("x,y\n" + "1,2\n3,5\n" * 600_000)

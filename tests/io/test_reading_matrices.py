@@ -7,7 +7,9 @@ import pytest
 import qapviz as qv
 
 LABELS = ("Oslo", "Den Haag", "Rome", "Bern")
-D = np.array([[0, 1250, 2480, 1710], [1250, 0, 1660, 830], [2480, 1660, 0, 925], [1710, 830, 925, 0]])
+D = np.array(
+    [[0, 1250, 2480, 1710], [1250, 0, 1660, 830], [2480, 1660, 0, 925], [1710, 830, 925, 0]]
+)
 CLEAN = """,Oslo,Den Haag,Rome,Bern
 Oslo,0,1250,2480,1710
 Den Haag,1250,0,1660,830
@@ -58,7 +60,9 @@ LABELLED = {
     "thousands points and decimals": grouped(";", ".", ",00"),
     "thousands spaces": grouped(";", "\N{NARROW NO-BREAK SPACE}", ",0"),
     "thousands apostrophes": grouped(";", "'"),
-    "decimal commas between spaces": FRAME.astype(float).to_csv(sep=" ", decimal=",", index_label="x"),
+    "decimal commas between spaces": FRAME.astype(float).to_csv(
+        sep=" ", decimal=",", index_label="x"
+    ),
     "each line quoted": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
     "Markdown": "```\n"
     + "".join(f"| {row.replace(',', ' | ')} |\n" for row in CLEAN.splitlines()).replace(
@@ -181,12 +185,12 @@ def test_the_smallest_matrices(read, content, matrix):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (CLEAN.replace("0,925", "0,952"), ["Rome to Bern is 952", "--symmetrize"]),
-        (CLEAN.replace("0,925", "0,9z5"), ["Line 4", "Rome", "column Bern", "'9z5'"]),
-        (CLEAN.replace("0,925", "0,-925"), ["row Rome, column Bern", "negative"]),
-        (CLEAN.replace("0,925", "0,Inf"), ["row Rome, column Bern", "finite"]),
-        (CLEAN.replace("0,925", "0"), ["Line 4", "3 values", "4 are due"]),
-        (CLEAN.replace("0,925", "0,925,7"), ["Line 4", "column 6"]),
+        (CLEAN.replace(",0,925", ",0,952"), ["Rome to Bern is 952", "--symmetrize"]),
+        (CLEAN.replace(",0,925", ",0,9z5"), ["Line 4", "Rome", "column Bern", "'9z5'"]),
+        (CLEAN.replace(",0,925", ",0,-925"), ["row Rome, column Bern", "negative"]),
+        (CLEAN.replace(",0,925", ",0,Inf"), ["row Rome, column Bern", "finite"]),
+        (CLEAN.replace(",0,925", ",0"), ["Line 4", "3 values", "4 are due"]),
+        (CLEAN.replace(",0,925", ",0,925,7"), ["Line 4", "column 6"]),
         (CLEAN.replace("Rome", "Oslo"), ["'Oslo'", "lines 2, 4"]),
         (CLEAN.replace("\nRome", "\nRoma"), ["'Roma'", "'Rome'"]),
         (CLEAN.replace("Bern,1710,830,925,0\n", ""), ["no row is headed 'Bern'"]),
@@ -223,12 +227,18 @@ def test_options_settle_what_is_in_doubt(read):
     assert read(numbered, header=True).labels == ("11", "25", "37")
     assert len(read(numbered, header=False)) == 4
     assert read(CLEAN.replace(",", "~"), separator="~").labels == LABELS
-    assert read(CLEAN.replace("0,925", "0,935"), symmetrize=True).dissimilarities[2, 3] == 930
+    assert read(CLEAN.replace(",0,925", ",0,935"), symmetrize=True).dissimilarities[2, 3] == 930
 
 
 @pytest.mark.parametrize(
     "option",
-    [{"metric": "cosine"}, {"standardize": True}, {"sheet": 1}, {"columns": "Rome"}, {"edge_length": "x"}],
+    [
+        {"metric": "cosine"},
+        {"standardize": True},
+        {"sheet": 1},
+        {"columns": "Rome"},
+        {"edge_length": "x"},
+    ],
 )
 def test_an_option_that_cannot_apply_is_an_error(refusal, option):
     assert f"({next(iter(option))}=) does not apply" in refusal(CLEAN, **option)

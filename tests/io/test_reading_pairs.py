@@ -24,7 +24,10 @@ PATH = "from,to,km\na,b,3\nb,c,4\n"
         ("i,j,d\n1,2,3\n1,3,4\n2,3,5\n", "123"),
         ("0 1 3\n0 2 4\n1 2 5\n", "012"),
         ("p,q,d\n007,NA,3\n007,x,4\nNA,x,5\n", ("007", "NA", "x")),
-        ("New York  Le Havre  3\nNew York  Ur        4\nLe Havre  Ur        5\n", ("New York", "Le Havre", "Ur")),
+        (
+            "New York  Le Havre  3\nNew York  Ur        4\nLe Havre  Ur        5\n",
+            ("New York", "Le Havre", "Ur"),
+        ),
     ],
 )
 def test_a_pair_list_reads_alike_however_it_is_saved(read, content, labels):

@@ -14,7 +14,9 @@ from qapviz.io.cells.grid import scan
 many = settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 LABEL = st.one_of(
-    st.text("abXYé東0 1,;.'\"-_=", min_size=1, max_size=8).filter(lambda text: text == text.strip()),
+    st.text("abXYé東0 1,;.'\"-_=", min_size=1, max_size=8).filter(
+        lambda text: text == text.strip()
+    ),
     st.sampled_from(["NA", "007", "1e3", "2020-01-02", "null", "TRUE", "12", "3.50"]),
 )
 
@@ -92,7 +94,14 @@ SOUND = [
     b"NAME: x\nDIMENSION: 2\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n1 0 0\n2 3 4\nEOF\n",
     b'graph [ node [ id 1 label "a" ] node [ id 2 ] edge [ source 1 target 2 weight 2 ] ]',
 ]
-SCRAPS = [*(bytes([byte]) for byte in b"\n\r\t ,;\"#[]-.019\0\xff"), b"NA", b"inf", b"1e999", b"  ", b""]
+SCRAPS = [
+    *(bytes([byte]) for byte in b'\n\r\t ,;"#[]-.019\0\xff'),
+    b"NA",
+    b"inf",
+    b"1e999",
+    b"  ",
+    b"",
+]
 DAMAGE = st.tuples(st.integers(0, 100), st.integers(0, 12), st.sampled_from(SCRAPS))
 
 

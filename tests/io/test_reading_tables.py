@@ -63,9 +63,13 @@ def test_every_other_column_is_kept_to_colour_by(read):
 
 
 def test_columns_metric_and_standardising(read):
-    problem = read(CLEAN, columns=["Y", 2], label_column="kind", metric="cityblock", standardize=True)
+    problem = read(
+        CLEAN, columns=["Y", 2], label_column="kind", metric="cityblock", standardize=True
+    )
     assert problem.labels == KINDS
-    assert np.allclose(problem.dissimilarities, squareform(pdist(X / X.std(0, ddof=1), "cityblock")))
+    assert np.allclose(
+        problem.dissimilarities, squareform(pdist(X / X.std(0, ddof=1), "cityblock"))
+    )
 
 
 def test_a_square_table_of_measurements_is_not_a_matrix(read):
@@ -149,6 +153,10 @@ def test_faulty_weights_name_their_own_file(refusal, saved):
 
 
 def test_what_is_not_a_file(tmp_path):
-    for path, words in ((tmp_path, "folder"), (tmp_path / "no.csv", "no such file"), (X, "qv.Problem")):
+    for path, words in (
+        (tmp_path, "folder"),
+        (tmp_path / "no.csv", "no such file"),
+        (X, "qv.Problem"),
+    ):
         with pytest.raises(qv.InputError, match=words):
             qv.read(path)

@@ -30,7 +30,7 @@ def read_aligned(data: bytes) -> Grid:
             if rows := _split(lines[first:end]):
                 rows = [[line] for line in lines[:first]] + rows + [[line] for line in lines[end:]]
                 cells = ([cell.replace(_BOUND_SPACE, " ") for cell in row] for row in rows)
-                return from_rows(zip(numbers, cells, strict=True), comment=plain.comment)
+                return from_rows(zip(numbers, cells, strict=False), comment=plain.comment)
     return plain
 
 
@@ -91,16 +91,22 @@ def _before_footnotes(lines: list[str], first: int) -> int:
 
 
 def _split(lines: list[str]) -> Rows | None:
+    """The plainest way of cutting these lines that gives a table."""
     plain, printed = [words(line) for line in lines], by_position(lines)
-    is_rectangle = len({len(row) for row in plain[1:]}) == 1
-    if is_rectangle and _is_even(plain) and not (printed and _has_blank_diagonal(printed)):
-        return plain
     agrees = printed and plain == [[cell for cell in row if cell] for row in printed]
+    is_rectangle = len({len(row) for row in plain[1:]}) == 1
+    if is_rectangle and _is_even(plain):
+        if printed and (_has_blank_diagonal(printed) or (agrees and all(map(all, printed[1:])))):
+            return printed
+        return plain
+    gapped = _by_gaps(lines)
+    if gapped and len(set(map(len, gapped))) == 1 and not lines[0].startswith(" "):
+        return gapped
     if printed and (agrees or is_rectangle or lines[0].startswith(" ") or not _is_even(plain)):
         return printed if _has_gaps_by_design(printed) else [_trimmed(row) for row in printed]
     if _is_even(plain) and all(len(row) < 2 or is_value(row[1]) for row in plain[1:]):
         return plain
-    return printed or _by_gaps(lines) or _by_trailing_values(lines)
+    return printed or gapped or _by_trailing_values(lines)
 
 
 def _has_blank_diagonal(rows: Rows) -> bool:
@@ -127,7 +133,8 @@ def _is_even(rows: Rows) -> bool:
         return True
     widest = max(lengths[1:])
     labels_repeat = len({row[0] for row in rows[1:]}) < len(rows) - 1
-    return lengths[0] == widest or (abs(lengths[0] - widest) == 1 and not labels_repeat)
+    spare = (-1,) if steps == {0} else (-1, 1)  # a corner left out, or a column with no values
+    return lengths[0] == widest or (lengths[0] - widest in spare and not labels_repeat)
 
 
 def _by_gaps(lines: list[str]) -> Rows | None:

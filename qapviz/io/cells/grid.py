@@ -56,6 +56,10 @@ class Grid:
         per_row = ("starts", "lines", "lengths", "extents", "values", "kinds")
         return replace(self, **{name: getattr(self, name)[rows] for name in per_row})
 
+    def texts(self) -> list[str]:
+        """Every cell as typed, row after row."""
+        return _decoded(*_spell(self.data, self.separator, self.starts, 0, self.width))
+
     def row(self, row: int) -> list[str]:
         """The texts of a row, as typed."""
         return _decoded(*_spell(self.data, self.separator, self.starts[[row]], 0, self.width))

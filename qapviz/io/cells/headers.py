@@ -16,6 +16,7 @@ from qapviz.io.cells.words import prose_words
 from qapviz.io.options import Options
 
 _PREAMBLE_ROWS = 100
+_CREDIT = re.compile(r"(?i:sources?|notes?)\s*:")
 _NOTE = re.compile(r"(?i:sources?\b|notes?\b|[*†(\[]).*|.*:.*|(?:\S+\s+){4}.*", re.DOTALL)
 
 
@@ -38,14 +39,17 @@ def as_table(grid: Grid, options: Options) -> Table:
         names = None if first or options.header is False else _commented_header(body)
     skipped = whole - len(body) - (header is not None)
     notes = [f"{counted(skipped, 'line')} of text skipped"] if skipped else []
-    above = [cell for cell in grid.row(first - 1) if cell] if first and header is None else []
+    adjoins = first and header is None and grid.lines[first] == grid.lines[first - 1] + 1
+    above = [cell for cell in grid.row(first - 1) if cell] if adjoins else []
     table = Table(body, names, options.decimal, above[0] if len(above) == 1 else "", notes)
     return _without_totals(table)
 
 
 def _without_footnotes(grid: Grid) -> Grid:
-    valued = np.flatnonzero(grid.highest >= Kind.MISSING.value)
-    for row in range(valued[-1] + 1 if valued.size else len(grid), len(grid)):
+    valued = np.flatnonzero(grid.highest >= Kind.MISSING.value)[-10:].tolist()
+    while len(valued) > 2 and _CREDIT.match(grid.row(valued[-1])[0]):
+        valued.pop()  # its year is no value
+    for row in range(valued[-1] + 1 if valued else len(grid), len(grid)):
         cells = [cell for cell in grid.row(row) if cell]
         steps = np.diff(grid.lines[max(row - 2, 0) : row + 1])
         after_gap = steps[-1] > steps[0]
@@ -163,7 +167,7 @@ def _lacks_corner(names: list[str], body: Grid) -> bool:
     if has_room and labels[: len(names)] == names[: len(labels)]:
         return len(labels) > 1 or len(names) == 1
     longer = body.extents == len(names) + 1
-    is_triangle = len(body) > 1 and set(np.diff(body.extents).tolist()) in ({1}, {-1})
+    is_triangle = body.extents.min() <= 2 and set(np.diff(body.extents).tolist()) in ({1}, {-1})
     fits = body.extents.max() == len(names) + 1 and (longer.mean() > 0.5 or is_triangle)
     return bool(fits and len(set(labels)) == len(labels))
 
@@ -184,7 +188,7 @@ def _without_totals(table: Table, most: int = 3) -> Table:
     cells = table.grid.row(len(table) - 1)
     label = next(cell for cell in [*cells, "-"] if cell)
     is_unlabelled = table.grid.kinds[-1, 0] == Kind.EMPTY and table.grid.kinds[:-1, 0].all()
-    if label in (table.names or ()) or not (vocabulary.is_summary(label) or is_unlabelled):
+    if not (vocabulary.is_summary(label) or is_unlabelled):
         return table
     shorter = _without_totals(table.take(slice(-1), f"the row {label!r} left out"), most - 1)
     last, above = table.grid.values[-1], shorter.grid.values

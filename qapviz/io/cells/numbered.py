@@ -7,6 +7,7 @@ from qapviz.errors import InputError
 from qapviz.io.cells import vocabulary
 from qapviz.io.cells.grid import Grid
 from qapviz.io.cells.spelling import Kind
+from qapviz.io.cells.table import numeric_columns
 
 
 def is_numbered_header(grid: Grid) -> bool:
@@ -29,7 +30,8 @@ def is_numbered_header(grid: Grid) -> bool:
     if len(below) == len(columns) > 2 and _has_zero_diagonal(below.values[:, columns]):
         return True
     if grid.kinds[0, corner] == Kind.TEXT:
-        return _is_past_worded_corner(grid, corner, rest, set(names) == set(side))
+        measured = rest[numeric_columns(below.kinds[:100, rest])]
+        return _is_past_worded_corner(grid, corner, measured, set(names) == set(side))
     return _names_unlabelled_columns(grid.values[0, columns], below, columns)
 
 

@@ -5,6 +5,7 @@ each candidate is tried, and judged by the numbers that it sets free.
 """
 
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def detect(head: bytes) -> str:
     splitting = [mark for mark, grid in grids.items() if _splits_most_rows(grid)]
     if not splitting:
         return BLANKS
-    best = max(splitting, key=lambda mark: _count_numbers(grids[mark]))
+    best = min(splitting, key=lambda mark: _trapped_digits(grids[mark]))
     if best == "\t" and _is_padded_with_tabs(grids[best]):
         return BLANKS
     if best in "\t;|" and _count_numbers(grids[best]):
@@ -34,6 +35,12 @@ def detect(head: bytes) -> str:
 
 def _count_numbers(grid: Grid) -> int:
     return int(np.count_nonzero(grid.kinds >= Kind.WHOLE.value))
+
+
+def _trapped_digits(grid: Grid) -> int:
+    """The digits in cells that are not numbers. The right separator leaves only the labels'."""
+    is_text = (grid.kinds == Kind.TEXT.value).ravel().tolist()
+    return len(re.findall(r"\d", "".join(compress(grid.texts(), is_text))))
 
 
 def _splits_most_rows(grid: Grid) -> bool:
@@ -64,5 +71,7 @@ def _blanks_do_better(marked: Grid, blank: Grid) -> bool:
         return False
     if any(cell.startswith(marked.separator) or cell.endswith(marked.separator) for cell in last):
         return False
-    header_agrees = marked.lengths[0] == 1 and np.ptp(blank.lengths) == 0
-    return bool(header_agrees or (blank.kinds >= Kind.WHOLE.value).sum(axis=1).max() > 1)
+    is_even = np.ptp(blank.lengths) == 0 and (
+        marked.lengths[0] == 1 or marked.width == 2 < len(last)
+    )
+    return bool(is_even or (blank.kinds >= Kind.WHOLE.value).sum(axis=1).max() > 1)

@@ -35,16 +35,17 @@ def read_phylip(text: Text) -> Matrix | None:
     is_sure = text.source.suffix in (".phy", ".phylip") or (
         is_named and (len(words) == 1 or is_value(words[-1]))
     )
-    if not is_sure and not (all(map(is_value, words)) and len(start[1]) < 6):
+    if not (is_sure or is_named or all(map(is_value, words))):
         return None
     try:
         count = as_count(start[1].decode(), "The first line")
-        namings = [_first_word, _fixed_columns, _all_but_values] if is_sure else [_first_word]
-        return _parse(count, text, namings) if is_sure or count > 2 else None
+        if is_sure or is_named:
+            return _parse(count, text, [_first_word, _fixed_columns, _all_but_values])
+        return _parse(count, text, [_first_word]) if count > 2 else None
     except InputError:
         if is_sure:
             raise
-        return None  # a triangle or a column of whole numbers begins the same way
+        return None  # a title, a triangle or a column of numbers can begin the same way
 
 
 def _parse(count: int, text: Text, namings: list[Naming]) -> Matrix:

@@ -18,6 +18,8 @@ def counts_rows(table: Table, column: int) -> bool:
     from_zero = column == table.columns[0] and not _AXIS.fullmatch(table.name(column))
     starts = values[0] == 1 or (values[0] == 0 and from_zero)
     enough = len(table) > 2 or (table.names is not None and not table.name(column))
+    if len(table) < 10 and column not in table.columns[:20]:
+        return False  # among very many short columns, some count by chance
     return bool(starts and enough and (values == values[0] + np.arange(len(table))).all())
 
 

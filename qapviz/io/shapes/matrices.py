@@ -63,7 +63,7 @@ def from_position(
     if names:
         _check_headed(table, columns)
     block = _block(table, columns, in_order=True)
-    side, top, left = _frame(block, count, bool(names or (rows and not table.title)))
+    side, top, left = _frame(block, count, bool(names))
     if rows and top:
         if names is None and (not table.title or rows[0] in table.title.split()):
             raise InputError(

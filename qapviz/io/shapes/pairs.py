@@ -126,7 +126,12 @@ def _are_numbered_ends(table: Table, columns: list[int], options: Options) -> bo
     distinct = count_pairs(numbers, len(labels))
     if len(columns) == 3 and (distinct == math.comb(len(labels), 2) > 1 or options.kind != "auto"):
         return True
-    if table.names is None and len(table) > 3 and (numbers[:, 0] != numbers[:, 1]).all():
+    if (
+        options.kind == "auto"
+        and table.names is None
+        and len(table) > 3
+        and (numbers[:, 0] != numbers[:, 1]).all()
+    ):
         if _may_be_graph(table, ends, numbers, len(labels)):
             raise InputError(
                 "The first two columns may be numbered objects, or measurements. Say which, with "
