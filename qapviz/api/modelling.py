@@ -33,9 +33,9 @@ def build_model(
     """A formulation as a Pyomo model: "qap", "qapse", "ip" or "compact".
 
     `x[i, k]` is 1 when object i is in cell k; both count from 0, and cells row by row. The
-    objective is in the data's units. `symmetry=True` adds QAPSE's symmetry rows to any model, unless
-    pins or a mask break the symmetry. Rows of your own can break it too, and then must not be
-    combined with them.
+    objective is in the data's units. `symmetry=True` adds QAPSE's symmetry rows to any model,
+    unless pins or a mask break the symmetry. Rows of your own can break it too, and then must not
+    be combined with them.
     """
     from qapviz.formulations.building import build
 

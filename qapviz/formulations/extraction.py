@@ -18,6 +18,7 @@ from qapviz.errors import InputError
 from qapviz.formulations.building import objective_of, origin_of
 from qapviz.formulations.compact import excess_at, shares
 from qapviz.formulations.program import Program
+from qapviz.formulations.scaling import USUAL_SIZE, in_units, with_usual_rows
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 AUXILIARIES = {"ip": "y", "compact": "z"}
@@ -41,12 +42,17 @@ def extract(model: pyo.ConcreteModel, start: Ints | None = None) -> Program:
         program, variables = read(model, goal, rows)
     own = {id(model.component(part)) for part in ("x", AUXILIARIES.get(name, "x"))}
     added = {v.name: c for c, v in enumerate(variables) if id(v.parent_component()) not in own}
-    if start is None:
-        return replace(program, added=added)
-    nonzero = {id(variable): value for variable, value in _values(model, start)}
-    values = np.array([nonzero.get(id(variable), 0.0) for variable in variables])
-    values[list(added.values())] = np.nan
-    return replace(program, added=added, start=program.with_products(values))
+    program = replace(program, added=added)
+    if start is not None:
+        nonzero = {id(variable): value for variable, value in _values(model, start)}
+        values = np.array([nonzero.get(id(variable), 0.0) for variable in variables])
+        values[list(added.values())] = np.nan
+        program = replace(program, start=program.with_products(values))
+    if name == "compact":  # any z that are left hold costs, whose scale is the data's
+        largest = max(abs(row.lb) for row in model.excess.values()) or 1.0
+        is_z = [v.parent_component() is model.z and v.is_continuous() for v in variables]
+        program = in_units(program, np.where(is_z, largest / USUAL_SIZE, 1.0))
+    return with_usual_rows(program)
 
 
 def read(model: pyo.ConcreteModel, goal: Any, rows: list[Any]) -> tuple[Program, list[Any]]:

@@ -1,5 +1,6 @@
 """The linearised integer program, large and tight: models/ip.md."""
 
+from collections import defaultdict
 from itertools import combinations, product
 from typing import Any
 
@@ -30,5 +31,24 @@ def ip_model(sub: Costs) -> pyo.ConcreteModel:
     def link_second(model: Any, i: int, j: int, k: int) -> Any:
         return total(model.y[i, j, other, k] for other in cells[i]) == model.x[j, k]
 
+    if sub.capacity == 1:
+        _add_capacity_products(model)
     minimise(model, sub, (dot(sub.pair_costs(i, j), y[i, j]) for i, j in pairs))
     return model
+
+
+def _add_capacity_products(model: pyo.ConcreteModel) -> None:
+    """Adams and Johnson's rows: each cell's capacity row, multiplied by each x[i, k]."""
+    beside: dict[tuple[int, int, int], list[Any]] = defaultdict(list)
+    for (i, j, k, other), y in model.y.items():
+        if k == other:
+            y.setub(0)
+        else:
+            beside[i, k, other].append(y)
+            beside[j, other, k].append(y)
+    full = len(model.objects) == len(model.cells)
+
+    @model.Constraint(list(beside))
+    def one_beside(model: Any, i: int, k: int, other: int) -> Any:
+        taken = total(beside[i, k, other])
+        return taken == model.x[i, k] if full else taken <= model.x[i, k]

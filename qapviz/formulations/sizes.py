@@ -55,6 +55,10 @@ def size(model: str, objects: int, shape: tuple[int, ...], symmetry: bool = Fals
     return ModelSize(variables, m * n, rows + more_rows, nonzeros + more_nonzeros, quadratic_terms)
 
 
+def fits(candidates: Sequence[int]) -> bool:
+    return sum(_choices_and_placings(candidates)) <= limits.MODEL_VARIABLES
+
+
 def check_room(
     model: str, problem: Problem, lattice: Lattice, pins: Mapping[Any, Any] | None, mask: Any
 ) -> None:
@@ -68,10 +72,9 @@ def check_room(
 
 def check_size(model: str, candidates: Sequence[int]) -> None:
     """Refuse a model that is too large, given each object's number of candidate cells."""
-    choices = sum(candidates)
-    placings = (choices**2 - sum(count**2 for count in candidates)) // 2
-    if choices + placings <= limits.MODEL_VARIABLES:
+    if fits(candidates):
         return
+    choices, placings = _choices_and_placings(candidates)
     # The other models have few variables, but hold a number for each of the IP's.
     what = f"{choices + placings:,} variables"
     if model != "ip":
@@ -81,3 +84,9 @@ def check_size(model: str, candidates: Sequence[int]) -> None:
         f"have {what}; the limit is {limits.MODEL_VARIABLES:,} in all. Use a smaller lattice, the "
         "solver 'native', which builds no model, or the method 'dacn', which gives no proof."
     )
+
+
+def _choices_and_placings(candidates: Sequence[int]) -> tuple[int, int]:
+    """The ways to place one object, and to place two."""
+    choices = sum(candidates)
+    return choices, (choices**2 - sum(count**2 for count in candidates)) // 2

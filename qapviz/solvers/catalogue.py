@@ -22,6 +22,7 @@ PACKAGES = {
 PYOMO_REQUIREMENTS = {"gurobi": "gurobipy", "cplex": "cplex", "xpress": "xpress", "mosek": "mosek"}
 TAKE_PRODUCTS = ("scip", "gurobi", "cplex", "xpress", "baron")
 RELATIVE_GAP = 1e-9  # asked of every solver, whose own defaults are no proof
+FEASIBILITY = 1e-8  # the compact model's large coefficients magnify any slack in x
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,6 +57,10 @@ class Conditioned:
             cost = np.where(self.discrete, np.minimum(cost, CAP * magnitude), cost)
         return replace(self.program, cost=cost / magnitude * TARGET, constant=0.0)
 
+    def pays_capped(self, values: Floats | None, magnitude: float) -> bool:
+        capped = self.discrete & (self.program.cost > CAP * magnitude)
+        return values is not None and bool(self.cleaned(values)[capped].any())
+
     def cleaned(self, values: Floats) -> Floats:
         """A solver's values without its rounding errors, which a large cost would magnify."""
         count = self.program.variables

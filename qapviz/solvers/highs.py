@@ -9,11 +9,18 @@ import numpy as np
 from qapviz.budget import Status
 from qapviz.errors import SolverError
 from qapviz.formulations.program import Program
-from qapviz.solvers.catalogue import RELATIVE_GAP, Outcome, Report
+from qapviz.solvers.catalogue import FEASIBILITY, RELATIVE_GAP, Outcome, Report
 from qapviz.solvers.interface import Settings
 
 Model = highspy.HighsModelStatus
 LIMITS = (Model.kTimeLimit, Model.kInterrupt, Model.kSolutionLimit)
+NEEDLESS_WITH_A_START = (
+    "mip_allow_restart",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 def solve(program: Program, settings: Settings, report: Report) -> Outcome:
@@ -29,10 +36,8 @@ def solve(program: Program, settings: Settings, report: Report) -> Outcome:
 
     highs.cbMipImprovingSolution.subscribe(on_solution)
     highs.cbMipInterrupt.subscribe(on_poll)
-    try:
-        highs.run()
-    finally:
-        highspy.Highs.resetGlobalScheduler(True)  # or the next solve could not set its threads
+    highspy.Highs.resetGlobalScheduler(True)  # or an earlier solve's thread count would stand
+    highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == Model.kInfeasible:
         return Outcome(None, math.inf, status=Status.OPTIMAL)
@@ -56,7 +61,10 @@ def _loaded(program: Program, settings: Settings) -> highspy.Highs:
         "mip_max_nodes": min(settings.node_limit or highspy.kHighsIInf, highspy.kHighsIInf),
         "mip_rel_gap": RELATIVE_GAP,
         "mip_abs_gap": 0.0,
+        "mip_feasibility_tolerance": FEASIBILITY,
     }
+    if program.start is not None:  # the search for a first map takes most of a short proof
+        options |= dict.fromkeys(NEEDLESS_WITH_A_START, False)
     for name, value in options.items():
         highs.setOptionValue(name, value)
     matrix = program.matrix

@@ -15,7 +15,8 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from multiprocessing import Pipe
 from typing import Any
@@ -41,7 +42,7 @@ class Worker:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-u", "-c", code],
+                [sys.executable, "-uXutf8", "-c", code],
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=subprocess.STDOUT,
@@ -55,10 +56,14 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, job: str, arguments: tuple[Any, ...], settings: Settings, known: Solution) -> Any:
-        budget, deadline = settings.budget, math.inf
+    def load(self, budget: Budget) -> None:
+        """Wait until the worker has loaded its libraries, or the budget ends."""
         while not self._ready and not budget.stopped():
             self._ready = self._receive(log=False)[0] == "ready"
+
+    def run(self, job: str, arguments: tuple[Any, ...], settings: Settings, known: Solution) -> Any:
+        budget, deadline = settings.budget, math.inf
+        self.load(budget)
         if stop := budget.stopped():
             return replace(known, status=stop)
         seconds = max(budget.remaining, 1e-9)
@@ -118,15 +123,27 @@ def run_apart(
     """Do one of `jobs.JOBS`. `known` is the answer if it is stopped before it has any news."""
     if stop := settings.budget.stopped():
         return replace(known, status=stop)
+    with _borrowed_worker() as worker:
+        solution: Solution = worker.run(job, arguments, settings, known)
+    return solution
+
+
+def warm_up(budget: Budget) -> None:
+    """Have a worker ready, so that its loading is not charged to the next job."""
+    with _borrowed_worker() as worker:
+        worker.load(budget)
+
+
+@contextmanager
+def _borrowed_worker() -> Iterator[Worker]:
     worker = _idle_worker() or Worker()
     try:
-        solution: Solution = worker.run(job, arguments, settings, known)
+        yield worker
     except BaseException:
         worker.end()
         raise
     if worker.alive:
         _idle[os.getpid()].append(worker)
-    return solution
 
 
 def _idle_worker() -> Worker | None:

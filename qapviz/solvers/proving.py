@@ -17,7 +17,7 @@ from qapviz.solvers.catalogue import Outcome, backend
 from qapviz.solvers.conditioning import TARGET, Conditioned
 from qapviz.solvers.interface import Settings, Solution
 
-TOLERANCE = 1e-6  # of a proof, relative to the costs that depend on the map
+TOLERANCE = 1e-6  # how far, relatively, a proved objective may lie from the solver's bound
 RESCALE_BELOW = 1e-2  # an optimum this far below the expected cost is proved again at its own scale
 NEWS_SECONDS = 0.05
 
@@ -48,12 +48,13 @@ def solve_program(
             return record.solution(Status.OPTIMAL)
         if needed < RESCALE_BELOW * record.magnitude:
             record.bound = record.costs.floor
-        elif abs(record.value - outcome.bound * record.unit) <= TOLERANCE * needed:
-            return record.solution(Status.OPTIMAL)
-        elif capped and (scaled.cost != record.costs.scaled(record.magnitude, False).cost).any():
+        elif capped and record.costs.pays_capped(outcome.values, record.magnitude):
             capped = False
         else:
-            return record.solution(Status.CONVERGED)
+            gap = abs(record.value - outcome.bound * record.unit)
+            objective = record.costs.program.constant + record.value
+            borne_out = gap <= TOLERANCE * max(needed, abs(objective))
+            return record.solution(Status.OPTIMAL if borne_out else Status.CONVERGED)
 
 
 class _Record:

@@ -11,7 +11,7 @@ from pyscipopt import SCIP_EVENTTYPE as Event
 from qapviz.budget import Status
 from qapviz.errors import SolverError
 from qapviz.formulations.program import Program
-from qapviz.solvers.catalogue import RELATIVE_GAP, Outcome, Report
+from qapviz.solvers.catalogue import FEASIBILITY, RELATIVE_GAP, Outcome, Report
 from qapviz.solvers.interface import Settings
 
 PROVED = ("optimal", "gaplimit")
@@ -28,6 +28,7 @@ def solve(program: Program, settings: Settings, report: Report) -> Outcome:
             "limits/time": min(settings.budget.remaining, 1e20),
             "limits/totalnodes": settings.node_limit or -1,
             "misc/catchctrlc": False,
+            "numerics/feastol": FEASIBILITY,
         }
     )
 

@@ -1,0 +1,147 @@
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import enumerated_optimum, random_problem
+from scipy.spatial.distance import squareform
+
+import qapviz as qv
+from qapviz.formulations.sizes import MODELS
+from qapviz.solvers.dispatch import choose, relaxation_bound, solve_subproblem
+from qapviz.solvers.interface import Settings
+
+SCIP = pytest.param("scip", marks=pytest.mark.skipif(not find_spec("pyscipopt"), reason="an extra"))
+SOLVERS = ["highs", "cbc", SCIP]
+
+
+def whole(problem, shape, width=None, **restrictions):
+    return qv.Subproblem.whole(problem, qv.Lattice(shape, width), **restrictions)
+
+
+def block(seed):
+    problem, rng = random_problem(seed, 7, weighted=True), np.random.default_rng(seed)
+    candidates = [np.sort(rng.choice(16, count, replace=False)) for count in (1, 3, 4, 5)]
+    free, fixed = np.arange(4), np.arange(4, 7)
+    lattice = qv.Lattice(4).fitted(problem)
+    return qv.Subproblem.block(problem, lattice, free, candidates, fixed, rng.random((3, 2)))
+
+
+def near_duplicates():
+    points = np.random.default_rng(0).random((5, 3))
+    points[1], points[4] = points[0] + 1e-13, points[3] + 1e-8
+    return whole(qv.Problem.from_points(points, criterion="sammon"), (2, 2))
+
+
+def wild_weights():
+    weights = squareform(10 ** np.random.default_rng(1).uniform(-8, 8, 10))
+    return whole(random_problem(1, 5).replace(weights=weights), (2, 2))
+
+
+CASES = {
+    "weights": lambda: whole(random_problem(0, 5, weighted=True), (2, 2)),
+    "missing pairs": lambda: whole(random_problem(1, 4, missing=True), (2, 3)),
+    "a line": lambda: whole(random_problem(2, 4, criterion="sammon"), (4,)),
+    "a cube": lambda: whole(random_problem(3, 3), (2, 2, 2)),
+    "fixed objects": lambda: block(4),
+    "a full grid": lambda: whole(random_problem(5, 4), (2, 2), capacity=1),
+    "spare cells": lambda: whole(random_problem(5, 3), (2, 3), capacity=1),
+    "two a cell": lambda: whole(random_problem(6, 5), (3,), 0.2, capacity=2),
+    "near duplicates": near_duplicates,
+    "wild weights": wild_weights,
+    "a huge lattice": lambda: whole(random_problem(7, 4), (2, 2), 1e7),
+    "one object": lambda: whole(qv.Problem([[0.0]]), (2, 2)),
+    "all zeros": lambda: whole(qv.Problem(np.zeros((3, 3))), (2, 2)),
+}
+
+
+def check_optimal(sub, solution):
+    optimum = enumerated_optimum(sub)
+    assert solution.status == "optimal"
+    assert all(k in cells for k, cells in zip(solution.assignment, sub.candidates, strict=True))
+    assert np.bincount(solution.assignment).max() <= (sub.capacity or len(sub))
+    assert sub.cost(solution.assignment) == pytest.approx(optimum, rel=1e-6, abs=0)
+    assert solution.bound == pytest.approx(optimum, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_model_on_every_solver_agrees_with_enumeration(solver, model, case):
+    sub = CASES[case]()
+    check_optimal(sub, solve_subproblem(sub, Settings(), model, solver))
+
+
+@settings(max_examples=25)
+@given(
+    seed=st.integers(0, 999),
+    shape=st.sampled_from([(2, 2), (3,), (2, 3), (3, 3), (1, 2, 2)]),
+    model=st.sampled_from(MODELS),
+    width=st.sampled_from([None, 1e-6, 1e3]),
+)
+def test_symmetry_rows_and_a_poor_start_never_cut_off_the_optimum(seed, shape, model, width):
+    sub = whole(random_problem(seed, 4, weighted=True, missing=True), shape, width)
+    start = np.random.default_rng(seed).integers(0, sub.lattice.size, 4)
+    check_optimal(sub, solve_subproblem(sub, Settings(start=start), model, symmetry=True))
+
+
+@pytest.mark.parametrize("model", ["ip", "compact"])
+def test_a_large_constant_does_not_hide_the_costs_that_differ(model):
+    sub = block(0)
+    raised = replace(sub, unary=tuple(costs + 1e9 for costs in sub.unary))
+    found = solve_subproblem(raised, Settings(), model).assignment
+    assert sub.cost(found) == pytest.approx(enumerated_optimum(sub))
+
+
+@pytest.mark.parametrize("model", ["ip", "qapse"])
+def test_any_pyomo_solver_can_be_named(model):
+    sub = CASES["weights"]()
+    start = np.zeros(5, int)
+    check_optimal(sub, solve_subproblem(sub, Settings(start=start), model, "appsi_highs"))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_node_limit_gives_the_same_map_and_a_valid_bound_each_time(solver):
+    sub = whole(qv.instances.generate(9), (2, 2))
+    limited = Settings(start=np.arange(9) % 4, node_limit=1)
+    first, second = (solve_subproblem(sub, limited, "compact", solver) for _ in range(2))
+    assert first.status == "time_limit"
+    assert 0 < first.bound < enumerated_optimum(sub) <= sub.cost(first.assignment) + 1e-9
+    assert sub.cost(first.assignment) <= sub.cost(limited.start)
+    assert np.array_equal(first.assignment, second.assignment)
+    assert {"nodes", "variables", "rows", "model", "solver"} <= first.details.keys()
+
+
+def test_solves_run_side_by_side_with_different_thread_counts():
+    def solved(seed):
+        return solve_subproblem(block(seed), Settings(threads=1 + seed % 3), "ip")
+
+    with ThreadPoolExecutor(2) as pool:
+        for seed, solution in enumerate(pool.map(solved, range(8))):
+            check_optimal(block(seed), solution)
+
+
+def test_the_ip_has_the_tighter_relaxation():
+    sub = whole(qv.instances.generate(5), (3, 3))
+    weak, tight = (relaxation_bound(sub, Settings(), model) for model in ("compact", "ip"))
+    assert 0 < weak < tight <= enumerated_optimum(sub) * (1 + 1e-9)
+
+
+def test_the_choice_of_model_and_solver():
+    assert choose(None, None) == (None, "native")
+    assert choose("QAP", None) == ("qap", "highs")
+    assert choose(None, "CBC") == ("ip", "cbc")
+    with pytest.raises(qv.InputError, match="builds no model"):
+        choose("ip", "native")
+    with pytest.raises(qv.InputError, match="Did you mean 'highs'"):
+        choose("ip", "hihgs")
+
+
+def test_a_missing_solver_gets_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    with pytest.raises(qv.InputError, match="pip install pyscipopt"):
+        choose("qap", "scip")
