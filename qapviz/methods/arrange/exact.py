@@ -37,7 +37,9 @@ class Proof:
 def prove_at_width(
     run: Run, sub: Subproblem, start: Ints, model: str | None, solver: str | None
 ) -> Proof:
-    solution = solve_subproblem(sub, Settings(run.budget, run.threads, start), model, solver)
+    settings = Settings(run.budget, run.threads, start)
+    # Under capacities the IP must branch, and its symmetry rows then pay.
+    solution = solve_subproblem(sub, settings, model, solver, True if model == "ip" else None)
     best = start if solution.assignment is None else solution.assignment
     bound = np.inf if solution.status == Status.OPTIMAL else solution.bound
     return Proof(best, solution.status, bound, solution.details)

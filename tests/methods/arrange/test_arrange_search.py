@@ -106,13 +106,14 @@ def test_pins_and_missing_pairs_do_not_hide_a_grid():
 
 @pytest.mark.parametrize("dimensions", [2, 3, 10])
 def test_stress_is_below_that_of_the_usual_recipes(dimensions):
-    points = np.random.default_rng(dimensions).normal(size=(144, dimensions))
+    rng = np.random.default_rng(dimensions)
+    points = rng.normal(size=(144, dimensions))
     problem, cells = qv.Problem.from_points(points), grid_points((12, 12))
     given, steps = problem.dissimilarities, cdist(cells, cells)
     projected = np.linalg.svd(points - points.mean(0), full_matrices=False)[0][:, :2]
     for order in (
         linear_sum_assignment(cdist(projected, cells, "sqeuclidean"))[1],
-        quadratic_assignment(given, steps, options={"maximize": True}).col_ind,
+        quadratic_assignment(given, steps, options={"maximize": True, "rng": rng}).col_ind,
     ):
         pitch = (given * steps[np.ix_(order, order)]).sum() / (steps**2).sum()
         assert qv.arrange(problem).stress <= oracles.stress(problem, pitch * cells[order])
