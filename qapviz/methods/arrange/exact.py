@@ -54,7 +54,7 @@ def prove_at_every_scale(
     best, best_sums = start, sums_of(start)
     given, pitch = best_sums.given, best_sums.best_pitch
     details: dict[str, Any] = {"scales_solved": 0}
-    if best_sums.least_objective <= TOLERANCE * given:
+    if best_sums.least_stress <= TOLERANCE:
         return Proof(best, Status.OPTIMAL, np.inf, details)
     ceiling = _Ceiling(sub)
     pitch = pitch or ceiling.highest()[1]

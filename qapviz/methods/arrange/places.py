@@ -57,11 +57,6 @@ class Places:
         ranks = range(1, min(count, len(self.open_cells)) + 1)
         return np.asarray(KDTree(self.open_cells).query(self.cells, ranks)[1])
 
-    def nearest_to(self, points: Floats, count: int) -> Ints:
-        """For each point, the nearest open places."""
-        ranks = range(1, min(count, self.open_count) + 1)
-        return np.asarray(KDTree(self.positions[: self.open_count]).query(points, ranks)[1])
-
     def packed(self, count: int) -> Places:
         """Only this many open places, close to the middle or a pin, as few to a cell as may be."""
         anchors = np.vstack([self.cells.mean(axis=0), self.pins])

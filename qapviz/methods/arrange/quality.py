@@ -31,8 +31,12 @@ class Sums:
     def least_objective(self) -> float:
         return self.given - self.best_pitch * self.products
 
+    @property
+    def least_stress(self) -> float:
+        return self.least_objective / self.given if self.given else 0.0
 
-def sums(problem: Problem, cells: Ints) -> Sums:
+
+def sums(problem: Problem, cells: Ints | Floats) -> Sums:
     totals = np.zeros(3)
     for rows in _rows(problem):
         given, weights = problem._block(rows, slice(None))
@@ -42,7 +46,7 @@ def sums(problem: Problem, cells: Ints) -> Sums:
     return Sums(*map(float, totals / 2))
 
 
-def dpq(problem: Problem, cells: Ints) -> float:
+def dpq(problem: Problem, cells: Ints | Floats) -> float:
     """Distance preservation quality (Barthel, Hezel, Jung and Schall), from 0 to 1.
 
     Each object ranks the others by their distance on the grid, the more similar first among

@@ -22,6 +22,7 @@ SMALL = 128  # objects; up to this many, starts are cheap, and so is each one's 
 SMALL_STARTS = 64
 LEAST_SWEEPS = 30
 REASSIGNMENTS = 4  # at most
+FLAT = 0.05  # above this stress, good neighbours need folds that a reassignment would undo
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,17 @@ class Effort:
     starts: int  # at the first level; half go on to each next one
     sweeps: int
     first_heat: float  # of the hottest start
-    heat: float  # at later levels
+    heat: tuple[float, float]  # at later levels, for the leader and for the last
     chill: float
 
 
 EFFORTS = {
-    "distances": Effort(coarsest=100, starts=32, sweeps=200, first_heat=1, heat=0.5, chill=0),
-    "neighbours": Effort(coarsest=64, starts=16, sweeps=500, first_heat=0.8, heat=0.4, chill=0.05),
+    "distances": Effort(
+        coarsest=100, starts=32, sweeps=400, first_heat=2, heat=(0.5, 1.5), chill=0
+    ),
+    "neighbours": Effort(
+        coarsest=64, starts=16, sweeps=500, first_heat=0.8, heat=(0.4, 0.4), chill=0.07
+    ),
 }
 FAVOURS = tuple(EFFORTS)
 
@@ -81,27 +86,36 @@ class _Race:
                 annealer = Annealer(run, level, self.favour, self.pitch)
                 layouts, _ = annealer.anneal(layouts, heat, effort.chill, self._sweeps(level))
             layouts = np.array([level.split(each) for each in layouts[: -(-len(layouts) // 2)]])
-            level, heat = level.finer, np.full(len(layouts), effort.heat)
+            level, heat = level.finer, np.linspace(*effort.heat, len(layouts))
         with suppress(OutOfTime):
             return self._finish(level, layouts, heat)
         return np.asarray(layouts[0])
 
     def _finish(self, level: Level, layouts: Ints, heat: Floats) -> Ints:
-        annealer, sweeps = Annealer(self.run, level, self.favour, self.pitch), self._sweeps(level)
-        layouts, costs = annealer.anneal(layouts, heat, self.effort.chill, sweeps)
-        best, least = layouts[0], costs[0]
+        problem, positions = self.run.problem, level.places.positions
+        annealer = Annealer(self.run, level, self.favour, self.pitch)
+        layouts, costs = annealer.anneal(layouts, heat, self.effort.chill, self._sweeps(level))
+        best: Ints = layouts[0]
+        if self.run.budget.stopped():
+            return best
+        if self.favour == "distances" or quality.sums(problem, positions[best]).least_stress < FLAT:
+            best = self._reassign_while_gaining(level, annealer, best, costs[0])
+        if self.favour == "neighbours" and self.small:
+            best = max([best, *layouts], key=lambda layout: quality.dpq(problem, positions[layout]))
+        return best
+
+    def _reassign_while_gaining(
+        self, level: Level, annealer: Annealer, best: Ints, least: float
+    ) -> Ints:
         for _ in range(REASSIGNMENTS):
             moved = reassigned(self.run, level, best, self.pitch)
             if np.array_equal(moved, best):
                 break
-            found, cost = annealer.anneal(moved[None], 0, 0, 1)
-            if cost[0] >= least:
+            (found,), (cost,) = annealer.anneal(moved[None], 0, 0, 1)
+            if cost >= least:
                 break
-            best, least = found[0], cost[0]
-        if self.favour == "neighbours" and self.small:
-            positions = level.places.positions
-            return max([best, *layouts], key=lambda x: quality.dpq(self.run.problem, positions[x]))
-        return np.asarray(best)
+            best, least = found, cost
+        return best
 
     def _sweeps(self, level: Level) -> int:
         """Fewer where a swap is dear: among very many objects, or in crowded cells."""

@@ -1,12 +1,23 @@
 """First layouts: the continuous map, turned this way and that, and assigned to the places."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from qapviz.arrays import Floats, Ints
 from qapviz.methods.arrange.levels import Level
+from qapviz.methods.auto import best_coordinates
+from qapviz.methods.auto.classical import classical_axes
+from qapviz.methods.pairs import scaled_pairs
 from qapviz.methods.run import Run
+from qapviz.problem import Problem
+
+# Places for each object. On a tighter grid, assignment distorts the map so much that classical
+# scaling is as good a start as the map of least stress.
+ROOMY = 2
+LEAST_WEIGHT = 1e-6  # lets the guesses for missing pairs tie all the objects together
 
 
 def first_layouts(run: Run, level: Level, count: int, pitch: float | None) -> Ints:
@@ -31,12 +42,15 @@ def first_layouts(run: Run, level: Level, count: int, pitch: float | None) -> In
 
 
 def _continuous_map(run: Run, level: Level, dimensions: int) -> Floats:
-    """Classical scaling, on its principal axes, the longest first."""
-    squares = level.objects.dissimilarities.astype(float) ** 2
-    products = (squares.mean(0) + squares.mean(1)[:, None] - squares.mean() - squares) / 2
-    values, vectors = np.linalg.eigh(products)
-    points = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :dimensions]
-    return np.pad(points, [(0, 0), (0, dimensions - points.shape[1])])
+    """With its longest axis first."""
+    given, weights = level.objects.dissimilarities, level.objects.weights
+    if weights is not None:
+        weights = np.maximum((weights + weights.T) / 2, LEAST_WEIGHT)
+    problem = Problem((given + given.T) / 2, weights=weights)  # pair means round unevenly
+    if level.places.open_count < ROOMY * len(level.objects.free):
+        return classical_axes(scaled_pairs(problem), dimensions, np.random.default_rng(run.seed))
+    budget = run.budget.share(1, quiet=True, fill=False)
+    return best_coordinates(replace(run, problem=problem, budget=budget), dimensions)
 
 
 def _turn(start: int, dimensions: int, rng: np.random.Generator) -> Floats:

@@ -68,7 +68,7 @@ def test_the_running_cost_of_many_swaps_is_the_true_cost(seed, kind):
         favour, places = kind, places.packed(free)
     level = Level(objects, places)
     start = level.layout(np.arange(free))[None]
-    (layout,), (cost,) = Annealer(run, level, favour, pitch).anneal(start, 1.0, 0, 20)
+    (layout,), (cost,) = Annealer(run, level, favour, pitch).anneal(start, 1.0, 0.01, 20)
 
     given, cells = objects.dissimilarities.astype(float), places.cell_of[layout]
     weights = 1 if objects.weights is None else objects.weights
