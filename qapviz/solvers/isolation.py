@@ -28,7 +28,15 @@ from qapviz.solvers.interface import Settings, Solution
 POLL_SECONDS = 0.05
 GRACE_SECONDS = 0.5  # for a solver to stop by itself
 EXIT_SECONDS = 0.1
-PROGRAM = "import sys; sys.path[:] = {path!r}; from qapviz.solvers.worker import serve; serve{call}"
+# Once SciPy is loaded, an import hook of Pyomo's loads scipy.stats: a third of the time to start.
+PROGRAM = """
+import sys
+sys.path[:] = {path!r}
+import numpy, pyomo.environ
+sys.meta_path[:] = [hook for hook in sys.meta_path if "pyomo" not in type(hook).__module__]
+from qapviz.solvers.worker import serve
+serve{call}
+"""
 
 
 class Worker:
