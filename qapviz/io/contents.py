@@ -23,6 +23,7 @@ _EDGE_LIST_SUFFIXES = (".edges", ".edgelist", ".el", ".ncol")
 _NOT_TABLES = {
     rb'\s*\{\s*"format":\s*"qapviz-result"': "a saved result. Read it with qv.load or qapviz plot",
     rb'\s*(?:\[\s*)?\{\s*"': "JSON of a form that is not read. Save the table as CSV",
+    rb"%%MatrixMarket": "a Matrix Market file. Save it as a list of edges, or as GraphML",
     rb"(?i)\s*<(?:\?xml|!doctype|html|table)": "XML or a web page. Save the table as CSV",
 }
 

@@ -33,7 +33,7 @@ def check_size(text: Text, options: Options) -> None:
     except InputError:
         return  # reading the whole will say what is wrong, if anything is
     if options.kind != "points":
-        _check_matrix(text, table)
+        _check_matrix(text, table, expected_lines)
     is_vector = table.names is None and len(table.columns) == 1
     if options.kind != "points" and (is_pair_list or is_vector):
         return
@@ -47,18 +47,27 @@ def check_size(text: Text, options: Options) -> None:
         raise too_many_cells(int(expected_lines) * table.grid.width)
 
 
-def _check_matrix(text: Text, table: Table) -> None:
+def _check_matrix(text: Text, table: Table, expected_lines: float) -> None:
     _, columns = matrices.split(table, None)
-    if len(columns) > limits.MATRIX_OBJECTS:
-        sides = matching.find_sides(table, None)
-        is_hollow = triangles.is_hollow(table.rough(columns))
-        is_dense = not (table.rough(columns) == 0).all(axis=0)[len(table) :].any()
-        if (sides and table.textual[sides.label_column]) or (is_hollow and (sides or is_dense)):
-            limits.check_matrix_size(len(columns))
+    if len(columns) > limits.MATRIX_OBJECTS and (
+        expected_lines > limits.MATRIX_OBJECTS or _begins_as_matrix(table, columns)
+    ):
+        limits.check_matrix_size(len(columns))
     grows = len(table) > 100 and (np.diff(table.grid.extents) == 1).all()
-    is_large = text.source.size > limits.MATRIX_OBJECTS**2
-    if grows and is_large and _has_more_rows(text, table, limits.MATRIX_OBJECTS):
-        limits.check_matrix_size(limits.MATRIX_OBJECTS + 1)
+    if grows and _has_more_rows(text, table, limits.MATRIX_OBJECTS):
+        raise InputError(
+            f"The triangle has more than {limits.MATRIX_OBJECTS:,} objects, which is the limit. "
+            "Give points or a graph, which need no matrix, or map a sample."
+        )
+
+
+def _begins_as_matrix(table: Table, columns: list[int]) -> bool:
+    """A wide table of counts has zeros on its diagonal too, but also whole columns of them."""
+    sides, block = matching.find_sides(table, None), table.rough(columns)
+    if sides and table.textual[sides.label_column]:
+        return True
+    is_sparse = (block[:, len(table) :] == 0).all(axis=0).any()
+    return triangles.is_hollow(block) and not is_sparse
 
 
 def _has_more_rows(text: Text, table: Table, most: int) -> bool:

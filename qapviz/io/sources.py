@@ -30,6 +30,8 @@ _OTHER_FILES = {
     ),
     (b"%PDF",): "is a PDF. Copy the table into a text file or a workbook",
 }
+# What the accents of an old Mac turn into when they are read as Windows text.
+_ODD_IN_A_WORD = re.compile(r"\ufffd|[a-z][ŠŒŽŸ]|\w[‡‰†ƒ„\u02c6\u2039\u203a]")
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
@@ -171,9 +173,7 @@ def _legacy_encoding(data: bytes) -> str:
     # A few labels are too little for statistics, and lone accents are nearly always Western.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         for encoding in ("cp1252", "mac_roman"):
-            if not re.search(
-                r"\ufffd|[a-z][ŠŒŽŸ]|\w[‡ˆ‰‹›†ƒ„]", sample.decode(encoding, "replace")
-            ):
+            if not _ODD_IN_A_WORD.search(sample.decode(encoding, "replace")):
                 return encoding
     from charset_normalizer import from_bytes
 

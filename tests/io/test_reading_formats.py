@@ -60,7 +60,8 @@ def test_faulty_phylip(refusal, content, words):
 def nexus(settings, matrix, taxa="Homo Pan Gorilla Pongo"):
     return (
         f"#nexus\n[a [nested] comment; it's long]\nbegin taxa; dimensions ntax = 4;\n"
-        f"taxlabels {taxa};\nend;\nBegin Distances;\nformat {settings};\nmatrix\n{matrix}\n;\nend;\n"
+        f"taxlabels {taxa};\nend;\nBegin Distances;\nformat {settings};\n"
+        f"matrix\n{matrix}\n;\nend;\n"
         "begin trees; tree t = ((1,2),(3,4)); end;"
     )
 

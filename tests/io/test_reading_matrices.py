@@ -77,13 +77,13 @@ LABELLED = {
     "padded with tabs": CLEAN.replace(",", "\t").replace("\nRome", "\nRome\t"),
     "lower, ragged": ",Oslo,Den Haag,Rome,Bern\nOslo,0\nDen Haag,1250,0\nRome,2480,1660,0\n"
     "Bern,1710,830,925,0\n",
-    "lower, no diagonal": ",Oslo,Den Haag,Rome\nDen Haag,1250,,\nRome,2480,1660,\nBern,1710,830,925",
+    "lower, bare": ",Oslo,Den Haag,Rome\nDen Haag,1250,,\nRome,2480,1660,\nBern,1710,830,925",
     "lower, first label alone": "Oslo\nDen Haag,1250\nRome,2480,1660\nBern,1710,830,925\n",
     "lower, printed by R": "         Oslo Den Haag Rome\nDen Haag 1250              \n"
     "Rome     2480     1660     \nBern     1710      830  925\n",
     "upper, zeros below": pd.DataFrame(np.triu(D), LABELS, LABELS).to_csv(),
     "upper, NA below": FRAME.where(np.triu(D) > 0).to_csv(na_rep="NA"),
-    "upper, no diagonal": ",Den Haag,Rome,Bern\nOslo,1250,2480,1710\nDen Haag,,1660,830\nRome,,,925",
+    "upper, bare": ",Den Haag,Rome,Bern\nOslo,1250,2480,1710\nDen Haag,,1660,830\nRome,,,925",
     "upper, moved left": "Oslo,0,1250,2480,1710\nDen Haag,0,1660,830\nRome,0,925\nBern,0\n",
 }
 UNLABELLED = {

@@ -22,6 +22,7 @@ PATH = "from,to,km\na,b,3\nb,c,4\n"
         ("p,q,d,note\na,b,3,ok\na,c,4,ok\nb,c,5,\n", "abc"),
         ("p,q,d\na,a,0\na,b,3\nb,a,3\na,c,4\nc,a,4\nb,c,5\nb,c,5\n", "abc"),
         ("i,j,d\n1,2,3\n1,3,4\n2,3,5\n", "123"),
+        ("i,j,km\n1,1,0\n1,2,3\n1,3,4\n2,3,5\n", "123"),
         ("0 1 3\n0 2 4\n1 2 5\n", "012"),
         ("p,q,d\n007,NA,3\n007,x,4\nNA,x,5\n", ("007", "NA", "x")),
         (
@@ -48,6 +49,12 @@ def test_numbered_edges_are_not_taken_for_points(read, refusal):
     edges = "1 2\n2 3\n3 4\n4 5\n"
     assert "--kind graph" in refusal(edges)
     assert read(edges, "graph").dissimilarities[0, 4] == 4
+
+
+def test_every_pair_of_numbered_objects_is_a_list_but_a_grid_of_heights_is_not(read):
+    cells = [(i, j) for i in range(4) for j in range(4)]
+    assert len(read("x,y,z\n" + "".join(f"{i},{j},{abs(i - j)}\n" for i, j in cells))) == 4
+    assert len(read("x,y,z\n" + "".join(f"{i},{j},{i + j}\n" for i, j in cells))) == 16
 
 
 def test_a_zero_is_a_distance_whichever_way_it_is_listed(read):

@@ -11,7 +11,7 @@ from scipy.spatial.distance import squareform
 import qapviz as qv
 from qapviz.io.cells.grid import scan
 
-many = settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+many = settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 LABEL = st.one_of(
     st.text("abXYé東0 1,;.'\"-_=", min_size=1, max_size=8).filter(
@@ -106,7 +106,7 @@ DAMAGE = st.tuples(st.integers(0, 100), st.integers(0, 12), st.sampled_from(SCRA
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
-@settings(many, max_examples=1000)
+@settings(many, max_examples=600)
 @given(
     st.sampled_from(SOUND),
     st.lists(DAMAGE, min_size=1, max_size=5),

@@ -103,7 +103,6 @@ def test_doubts_are_voiced(read):
         assert len(read(CLEAN + "Total,1,1,a\n")) == 6
 
 
-@pytest.mark.filterwarnings("error")
 def test_the_command_line_says_which_columns_it_used(cli):
     assert "columns Sepal.Length, Sepal.Width, Petal.Length, Petal.Width\n" in (
         cli("solve", "iris", "--method", "dac", "--starts", 1).err

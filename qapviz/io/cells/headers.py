@@ -1,13 +1,11 @@
 """Cells -> a table: the header is found, and titles, units and footnotes are set aside."""
 
-import re
-from dataclasses import replace
-
 import numpy as np
 
 from qapviz.arrays import Bools
 from qapviz.errors import InputError, counted
 from qapviz.io.cells import vocabulary
+from qapviz.io.cells.footers import without_footnotes, without_totals
 from qapviz.io.cells.grid import Grid
 from qapviz.io.cells.numbered import is_numbered_header
 from qapviz.io.cells.spelling import Kind
@@ -16,16 +14,14 @@ from qapviz.io.cells.words import prose_words
 from qapviz.io.options import Options
 
 _PREAMBLE_ROWS = 100
-_CREDIT = re.compile(r"(?i:sources?|notes?)\s*:")
-_NOTE = re.compile(r"(?i:sources?\b|notes?\b|[*†(\[]).*|.*:.*|(?:\S+\s+){4}.*", re.DOTALL)
 
 
 def as_table(grid: Grid, options: Options) -> Table:
     if not len(grid):
         raise InputError("There are no rows, only blanks or comments. Save or export it again.")
     whole = len(grid)
-    grid = _without_footnotes(grid)
-    header = None if options.header is False else _worded_header(grid)
+    grid = without_footnotes(grid)
+    header = None if options.header is False else _named_header(grid)
     first = _first_row(grid) if header is None else header
     if header is None and options.header is not False:
         rest = grid.take(slice(first, None))
@@ -42,25 +38,18 @@ def as_table(grid: Grid, options: Options) -> Table:
     adjoins = first and header is None and grid.lines[first] == grid.lines[first - 1] + 1
     above = [cell for cell in grid.row(first - 1) if cell] if adjoins else []
     table = Table(body, names, options.decimal, above[0] if len(above) == 1 else "", notes)
-    return _without_totals(table)
+    return without_totals(table)
 
 
-def _without_footnotes(grid: Grid) -> Grid:
-    valued = np.flatnonzero(grid.highest >= Kind.MISSING.value)[-10:].tolist()
-    while len(valued) > 2 and _CREDIT.match(grid.row(valued[-1])[0]):
-        valued.pop()  # its year is no value
-    for row in range(valued[-1] + 1 if valued else len(grid), len(grid)):
-        cells = [cell for cell in grid.row(row) if cell]
-        steps = np.diff(grid.lines[max(row - 2, 0) : row + 1])
-        after_gap = steps[-1] > steps[0]
-        if (after_gap or _NOTE.fullmatch(cells[0])) and not _is_heading(grid, cells[0]):
-            return grid.take(slice(row))
-    return grid
-
-
-def _is_heading(grid: Grid, text: str) -> bool:
-    """Whether this is a label from the header, as on the bare last row of a triangle."""
-    return any(text in grid.row(row) for row in range(min(len(grid) // 2, 5)))
+def _named_header(grid: Grid) -> int | None:
+    """A row that lists the labels below it is the header, however many of them are numbers."""
+    top = grid.kinds[:_PREAMBLE_ROWS, 1:]
+    rows_below = len(grid) - 1 - np.arange(len(top))
+    fits = (np.count_nonzero(top, axis=1) == rows_below) & (top == Kind.TEXT.value).any(axis=1)
+    for row in np.flatnonzero(fits & (rows_below > 1)).tolist():
+        if {*grid.row(row)[1:]} - {""} == {*grid.column(0)[row + 1 :]}:
+            return row
+    return _worded_header(grid)
 
 
 def _worded_header(grid: Grid) -> int | None:
@@ -179,24 +168,3 @@ def _commented_header(body: Grid) -> list[str] | None:
         return None
     is_prose = prose_words(" ".join(names)) > (body.separator in ",;")
     return None if is_prose else _aligned(names, len(names), body)
-
-
-def _without_totals(table: Table, most: int = 3) -> Table:
-    """Leave out last rows that are called a total or a mean, and are one."""
-    if len(table) < 3 or not most:
-        return table
-    cells = table.grid.row(len(table) - 1)
-    label = next(cell for cell in [*cells, "-"] if cell)
-    is_unlabelled = table.grid.kinds[-1, 0] == Kind.EMPTY and table.grid.kinds[:-1, 0].all()
-    if not (vocabulary.is_summary(label) or is_unlabelled):
-        return table
-    shorter = _without_totals(table.take(slice(-1), f"the row {label!r} left out"), most - 1)
-    last, above = table.grid.values[-1], shorter.grid.values
-    with np.errstate(all="ignore"):
-        sums = np.nansum(above, axis=0)
-        agrees = np.isclose(last, sums, rtol=0.01) | np.isclose(last, sums / len(above), rtol=0.02)
-    given = ~np.isnan(last)
-    if is_unlabelled and not vocabulary.is_summary(label):
-        shorter = replace(shorter, notes=[*table.notes, "a row of totals left out"])
-        return shorter if given.any() and np.allclose(last[given], sums[given]) else table
-    return shorter if given.any() and agrees[given].mean() >= 0.5 else table

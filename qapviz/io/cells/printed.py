@@ -20,9 +20,9 @@ def by_position(lines: list[str]) -> Rows | None:
     is_title = not all(map(is_value, names)) and len(names) < len(rows[0]) - 2
     if len(rows[0]) < 2 or is_title or not are_apart(rows if holds_values(lines[0]) else rows[1:]):
         return None
-    if len(rows) > 2 and not rows[0][0] and not any(rows[1][1:]) and not is_value(rows[1][0]):
-        if rows[1][0] not in rows[0]:  # pandas names the labels on a line of its own
-            rows[0][0], rows[1] = rows[1][0], []
+    corner, (label, *values) = rows[0][0], rows[1]
+    if len(rows) > 2 and not (corner or any(values) or is_value(label) or label in rows[0]):
+        rows[0][0], rows[1] = label, []  # pandas names the labels on a line of its own
     return rows
 
 

@@ -63,7 +63,7 @@ def _parse(count: int, text: Text, namings: list[Naming]) -> Matrix:
         matrix = from_spans(values, spans)
         # A number that ends a name, as in "Site 1", can pass for a value; the diagonal tells.
         is_named = len(set(labels)) == count and not is_value(labels[0])
-        if is_hollow(matrix) or (is_named and np.ptp(np.diagonal(matrix)) == 0):
+        if is_hollow(matrix) or (is_named and (np.diagonal(matrix) == matrix[0, 0]).all()):
             return Matrix(matrix, labels if labels[0] else None, notes=["PHYLIP"])
         misfits.append((len(lines), "The diagonal is not zero"))
     reason = max(misfits, key=lambda misfit: misfit[0])[1]

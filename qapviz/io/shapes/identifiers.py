@@ -26,7 +26,10 @@ def counts_rows(table: Table, column: int) -> bool:
 def identifies_rows(table: Table, column: int) -> bool:
     """Whether a column, though of numbers, is no measurement."""
     name, is_first = table.name(column), column == table.columns[0]
-    if vocabulary.numbers_rows(name) or counts_rows(table, column):
+    values = table.grid.values[:, column]
+    # Fractions under "index" or "NO" are a measurement after all.
+    may_number = name.lower().endswith("id") or not (np.abs(np.modf(values)[0]) > 0).any()
+    if (may_number and vocabulary.numbers_rows(name)) or counts_rows(table, column):
         return True
     if table.names is not None and not name:
         return bool(table.grid.kinds[:, column].all())

@@ -86,16 +86,14 @@ def are_of_matrix(table: Table, sides: Sides) -> bool:
     is_blank = not (np.abs(diagonal) > 0).any() or is_left_justified(table, sides.columns)
     if not numbered:
         return is_blank and (2 * sides.shared >= min(sizes) > 1 or sizes[0] < sizes[1])
-    everything = table.rough(table.columns)
-    if (
-        len(table) == len(table.columns)
-        and table.name(sides.label_column)
-        and triangles.is_hollow(everything)
-    ):
+    is_square = len(table) == len(table.columns) and bool(table.name(sides.label_column))
+    if is_square and triangles.is_hollow(table.rough(table.columns)):
         return False  # the supposed labels are a column of the matrix
-    if abs(sizes[0] - sizes[1]) <= 1 and sides.shared >= max(sizes) - 1:
-        if is_blank or sizes[0] == sizes[1] == sides.shared and sides.rows[0] != "0":
-            return True
+    nearly_same = abs(sizes[0] - sizes[1]) <= 1 and sides.shared >= max(sizes) - 1
+    # pandas numbers the rows and the columns of any table from 0.
+    chosen_alike = sizes[0] == sizes[1] == sides.shared and sides.rows[0] != "0"
+    if chosen_alike or (nearly_same and is_blank):
+        return True
     return triangles.looks_like_matrix(table.rough(sides.columns)) and 2 * sides.shared > min(sizes)
 
 

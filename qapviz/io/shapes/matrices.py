@@ -161,7 +161,7 @@ def _frame(block: Floats, count: int | None, labelled: bool) -> tuple[int, int, 
     if height == width:
         diagonal = np.diagonal(block)
         is_own = 2 * np.count_nonzero(np.abs(diagonal) > 0) <= height or (
-            np.ptp(diagonal) == 0
+            (diagonal == diagonal[0]).all()
             and diagonal[0] > np.nanmax(block[~np.eye(height, dtype=bool)], initial=0)
         )
         if count is not None:

@@ -27,9 +27,10 @@ def find_ends(table: Table, options: Options) -> Ends | None:
     if not 2 <= len(columns) <= _MOST_COLUMNS:
         return None
     for one, other in permutations(columns, 2):
-        if vocabulary.name_ends(table.name(one), table.name(other)):
-            if not table.numeric[[one, other]].all() or _are_whole(table, (one, other)):
-                return one, other
+        if vocabulary.name_ends(table.name(one), table.name(other)) and (
+            not table.numeric[[one, other]].all() or _are_whole(table, (one, other))
+        ):
+            return one, other
     worded = [column for column in columns if table.textual[column]]
     values = len(columns) - len(worded)
     if len(worded) == 2 and values <= 1:
@@ -120,29 +121,27 @@ def _are_numbered_ends(table: Table, columns: list[int], options: Options) -> bo
     is_valued = len(columns) == 3 and vocabulary.names_value(names[2])
     if is_valued and vocabulary.are_twins(names[0], names[1]):
         return True
-    if table.names and not is_valued and options.kind == "auto":
-        return False
     numbers, labels = _numbered(table, ends)
-    distinct = count_pairs(numbers, len(labels))
-    if len(columns) == 3 and (distinct == math.comb(len(labels), 2) > 1 or options.kind != "auto"):
+    if len(columns) == 3 and options.kind != "auto":
         return True
-    if (
-        options.kind == "auto"
-        and table.names is None
-        and len(table) > 3
-        and (numbers[:, 0] != numbers[:, 1]).all()
-    ):
-        if _may_be_graph(table, ends, numbers, len(labels)):
-            raise InputError(
-                "The first two columns may be numbered objects, or measurements. Say which, with "
-                "--kind graph (edges), --kind distances (pairs, some missing) or --kind points."
-            )
+    loops = numbers[:, 0] == numbers[:, 1]
+    if len(columns) == 3 and count_pairs(numbers, len(labels)) == math.comb(len(labels), 2) > 1:
+        # Heights over a square grid list every pair too, but are not zero along its diagonal.
+        is_hollow = not (np.abs(table.grid.values[loops, columns[2]]) > 0).any()
+        return is_valued or table.names is None or (is_hollow and len(labels) > 3)
+    is_bare = options.kind == "auto" and (table.names is None or is_valued) and len(table) > 3
+    is_numbering = np.ptp(table.rough(ends)) < len(labels) and not loops.any()
+    if is_bare and is_numbering and _is_connected(numbers, len(labels)):
+        raise InputError(
+            "The first two columns may be numbered objects, or measurements. Say which, with "
+            "--kind graph (edges), --kind distances (pairs, some missing) or --kind points."
+        )
     return False
 
 
-def _may_be_graph(table: Table, ends: Ends, edges: Ints, count: int) -> bool:
+def _is_connected(edges: Ints, count: int) -> bool:
     links = sparse.coo_array((np.ones(len(edges)), edges.T.astype(np.int32)), shape=(count, count))
-    return bool(np.ptp(table.rough(ends)) < count and csgraph.connected_components(links)[0] == 1)
+    return bool(csgraph.connected_components(links)[0] == 1)
 
 
 def _numbered(table: Table, ends: Ends) -> tuple[Ints, list[str]]:
@@ -169,7 +168,7 @@ def _value_column(table: Table, ends: Ends) -> int | None:
     if len(numeric) > 1:
         raise InputError(
             f"Several columns could hold each pair's value: {some(map(table.heading, numeric))}. "
-            "Choose one with --columns."
+            "Choose one with --columns, or give --kind points if the rows are not pairs."
         )
     if numeric or named:
         return (numeric or named)[0]
@@ -180,10 +179,10 @@ def _value_column(table: Table, ends: Ends) -> int | None:
 def _check_no_spill(table: Table, column: int) -> None:
     """A number after the value, under no heading, is its decimals or a value that moved."""
     beyond = column + 1
-    if beyond < table.grid.width and table.numeric[beyond] and not table.name(beyond):
-        if table.names:
-            row = int((table.grid.kinds[:, beyond] >= Kind.WHOLE.value).argmax())
-            raise InputError(
-                f"{table.place(row, beyond)}: this value has no heading. Remove the extra cell, or "
-                "put quotes round a number or a label that holds the separator."
-            )
+    is_unheaded = table.names and beyond < table.grid.width and not table.name(beyond)
+    if is_unheaded and table.numeric[beyond]:
+        row = int((table.grid.kinds[:, beyond] >= Kind.WHOLE.value).argmax())
+        raise InputError(
+            f"{table.place(row, beyond)}: this value has no heading. Remove the extra cell, or put "
+            "quotes round a number or a label that holds the separator."
+        )

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from qapviz import limits
-from qapviz.errors import InputError, counted, some
+from qapviz.errors import InputError, some
 from qapviz.io.cells import vocabulary
 from qapviz.io.cells.spelling import Kind, quoted
 from qapviz.io.cells.table import Table
@@ -31,9 +31,10 @@ def read_points(table: Table, options: Options) -> Points:
         label = table.find(options.label_column)
     measured = chosen or [c for c in numeric if c != label and c not in numbering]
     if not measured:
+        headings = some(map(table.heading, table.columns))
         raise InputError(
-            f"No column holds measurements (the columns are {some(map(table.heading, table.columns))}"
-            "). Name the --separator if that is wrong, or choose some with --columns."
+            f"No column holds measurements (the columns are {headings}). Name the --separator if "
+            "that is wrong, or choose some with --columns."
         )
     values = table.numbers(measured, "Correct it, or leave the column out with --columns.")
     if not np.isfinite(values).all():
@@ -75,9 +76,9 @@ def _check_lengths(table: Table) -> None:
     if longer.any() and (table.grid.extents.max() > usual or (spills and not longer.all())):
         row = int(longer.argmax())
         raise InputError(
-            f"{table.place(row, named)}: the row has {counted(int(table.grid.extents[row]), 'cell')}"
-            f", where {named} are due. Remove the extra cell, or put quotes round a number or a "
-            "label that holds the separator."
+            f"{table.place(row, named)}: the row has {table.grid.extents[row]} cells, where "
+            f"{named} are due. Remove the extra cell, or put quotes round a number or a label "
+            "that holds the separator."
         )
 
 

@@ -31,14 +31,10 @@ def recognise(table: Table, options: Options, count: int | None = None) -> Shape
     if ends is not None or names_ends:
         options.refuse("a pair list", "label_column", otherwise=_OR_POINTS)
         return pairs.read_pairs(table, ends, options)
-    if (
-        table.names is None
-        and len(columns) == len(table.columns)
-        and 1 in (len(table), len(columns))
-    ):
-        if not (is_matrix and len(table) == 1):
-            options.refuse("a condensed vector", "columns", otherwise=_OR_POINTS)
-            return matrices.from_vector(table.numbers(columns).ravel(), table.notes)
+    is_bare = table.names is None and len(columns) == len(table.columns)
+    if is_bare and 1 in (len(table), len(columns)) and not (is_matrix and len(table) == 1):
+        options.refuse("a condensed vector", "columns", otherwise=_OR_POINTS)
+        return matrices.from_vector(table.numbers(columns).ravel(), table.notes)
     if not is_matrix and options.kind == "auto":
         if columns and triangles.is_spoilt_matrix(table.rough(columns)):
             raise InputError(
