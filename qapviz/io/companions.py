@@ -30,7 +30,7 @@ def with_weights(problem: Problem, path: PathLike) -> Problem:
         values = pairing.as_matrix(shape) if isinstance(shape, Pairs) else shape.values
         weighted = problem.replace(weights=_in_order(values, shape.labels, problem.labels))
     assert weighted.weights is not None
-    unused = (weighted.weights.size - np.count_nonzero(weighted.weights) - len(problem)) // 2
+    unused = (weighted.weights.size - int(np.count_nonzero(weighted.weights)) - len(problem)) // 2
     zeros = f" ({counted(unused, 'pair')} of weight 0)" if unused else ""
     return weighted.replace(
         description=f"{problem.description}, weights from {display_name(path)}{zeros}"

@@ -29,6 +29,7 @@ def as_table(grid: Grid, options: Options) -> Table:
     body = grid.take(slice(first if header is None else _past_units(grid, header), None))
     if not len(body):
         raise InputError("There is a header, but no rows below it. Save or export it again.")
+    names: list[str] | None
     if header is not None:
         names = _aligned(grid.row(header)[: grid.extents[header]], grid.lengths[header], body)
     else:

@@ -35,7 +35,7 @@ class Table:
     @cached_property
     def columns(self) -> list[int]:
         """Those that have a name or a cell."""
-        filled = self.grid.kinds.any(axis=0)
+        filled = self.grid.kinds.max(axis=0)
         return [column for column in range(self.grid.width) if filled[column] or self.name(column)]
 
     @cached_property

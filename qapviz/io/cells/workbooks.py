@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from qapviz.errors import InputError, some, unknown
@@ -81,7 +82,7 @@ def _check_size(source: Source) -> None:
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 with archive.open(name) as part:
-                    _check_span(iter(lambda part=part: part.read(1 << 22), b""))
+                    _check_span(iter(partial(part.read, 1 << 22), b""))
 
 
 def _check_span(chunks: Iterator[bytes]) -> None:

@@ -137,7 +137,8 @@ def _matrix(words: list[str], count: int, taxa: list[str], form: _Format) -> Mat
 def _in_turn(words: list[str], lengths: list[int], form: _Format) -> list[tuple[str, list[str]]]:
     """Whole rows, on any number of lines."""
     words = [word for word in words if word != _LINE_END]
-    rows, at = [], 0
+    rows: list[tuple[str, list[str]]] = []
+    at = 0
     while at < len(words) or (not form.labelled and len(rows) < len(lengths)):
         length = lengths[len(rows)] if len(rows) < len(lengths) else len(words)
         label, at = (_label(words[at]), at + 1) if form.labelled else ("", at)

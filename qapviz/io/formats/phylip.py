@@ -76,7 +76,8 @@ def _parse(count: int, text: Text, namings: list[Naming]) -> Matrix:
 def _rows(
     lines: list[tuple[int, str]], spans: list[range], naming: Naming
 ) -> tuple[list[str], Floats]:
-    labels, rows, at = [], [], 0
+    rows: list[Floats] = []
+    labels, at = [], 0
     for span in spans:
         if at == len(lines):
             raise _Misfit(at, f"The file ends after {counted(len(rows), 'row')}")
