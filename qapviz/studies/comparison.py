@@ -7,8 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from qapviz import checks, limits
-from qapviz.api.arguments import available_cores
 from qapviz.budget import Budget, Listener, Progress
 from qapviz.errors import counted
 from qapviz.io.writing import PathLike
@@ -17,7 +15,7 @@ from qapviz.studies import plan, running
 from qapviz.studies.jobs import COLUMNS, FAILED, Job, Row
 from qapviz.studies.record import Record
 from qapviz.studies.standings import above_best
-from qapviz.studies.workers import Workers
+from qapviz.studies.workers import Workers, worker_count
 
 
 def compare(
@@ -46,8 +44,7 @@ def compare(
     """
     entrants = plan.as_entrants(methods, options, time_limit)
     jobs = plan.jobs(plan.as_problems(problems), entrants, plan.as_seeds(seeds, seed))
-    threads = available_cores() if threads is None else threads
-    threads = checks.whole_number("threads", threads, 1, limits.THREADS)
+    threads = worker_count(threads)
     executor = None if executor is None else as_executor(executor)
     record = None if out is None else Record(out)
     rows = {job: row for job in jobs if record and (row := record.recall(job))}

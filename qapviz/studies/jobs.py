@@ -38,6 +38,7 @@ COLUMNS: dict[str, type] = {
     "error": str,
 }
 CHECK_SECONDS, WARM_UP_SECONDS = 0.001, 10
+NOT_REHEARSED = ("pins", "mask", "init", "solver_log")
 
 _warm: set[tuple[str, str]] = set()
 
@@ -72,7 +73,7 @@ class Entrant:
 
     def _rehearse(self, seconds: float, **changes: Any) -> None:
         """Run on a tiny problem."""
-        options = {k: v for k, v in self.options.items() if k not in ("pins", "mask", "solver_log")}
+        options = {k: v for k, v in self.options.items() if k not in NOT_REHEARSED}
         options |= changes | {"time_limit": seconds}
         if "lattice" in options:
             options["lattice"] = [2] * options["lattice"].dimensions

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import json
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
@@ -13,8 +14,10 @@ import numpy as np
 
 from qapviz.errors import InputError
 from qapviz.io.writing import PathLike, check_output, inert, write_csv
+from qapviz.lattice import Lattice
 from qapviz.problem import Problem
 from qapviz.problem.sources import GraphSource, PointSource
+from qapviz.result import Result
 from qapviz.studies.jobs import COLUMNS, FAILED, Job, Row
 
 FORMAT = "qapviz-comparison-1"
@@ -61,8 +64,8 @@ class Record:
         """A digest of all that decides a run's outcome, beside its seed."""
         if job.problem not in self._digests:
             self._digests[job.problem] = _digest(job.problem)
-        made_of = [self._digests[job.problem], job.entrant.method, job.entrant.options]
-        return hashlib.sha256(json.dumps(made_of, default=_plain).encode()).hexdigest()[:16]
+        made_of = [self._digests[job.problem], job.entrant.method, _plain(job.entrant.options)]
+        return hashlib.sha256(json.dumps(made_of, default=repr).encode()).hexdigest()[:16]
 
 
 def _identity(row: Row) -> tuple[object, ...]:
@@ -70,7 +73,12 @@ def _identity(row: Row) -> tuple[object, ...]:
 
 
 def _plain(value: Any) -> Any:
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else repr(value)
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, Lattice):
+        return [value.shape, value.width, value.scale]
+    value = value.coordinates if isinstance(value, Result) else value
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
 def _digest(problem: Problem) -> str:

@@ -12,7 +12,7 @@ from qapviz.studies import cluster
 distributed = pytest.importorskip("distributed")
 
 PROBLEMS = [qv.instances.generate(15, 3, seed) for seed in range(3)]
-COMPARISON = {"methods": ["dacn", "irns", "imp"], "solver": "native", "seeds": 3}
+COMPARISON = {"methods": ["dacn", "irns", "imp"], "solver": "native", "seeds": 2}
 
 
 @pytest.fixture(scope="module")

@@ -93,6 +93,21 @@ def test_bad_arguments_are_refused_before_any_run(arguments, message, ran):
     assert not ran
 
 
+def test_options_that_fit_only_the_real_problem(tmp_path):
+    problem = qv.instances.generate(6)
+    start, pins = qv.solve(problem, "dacn"), {problem.labels[5]: (3, 3)}
+    options = {"lattice": 4, "init": start, "pins": pins, "out": tmp_path / "runs.csv"}
+    for resumed in (0, 2):
+        runs = serial(problem, ["nlim", "exact"], **options)
+        assert list(runs["status"]) == ["converged", "optimal"]
+        assert runs.attrs["resumed"] == resumed
+
+
+def test_the_fingerprint_of_a_stored_run_never_changes(tmp_path):
+    serial(1 - np.eye(3), "dacn", starts=2, out=tmp_path / "runs.csv")
+    assert pd.read_csv(tmp_path / "runs.csv", dtype=str)["fingerprint"][0] == "5d61fd9830aa4fda"
+
+
 def test_every_run_has_the_time_limit():
     runs = serial(starts=1_000_000, time_limit=0.02)
     assert list(runs["status"]) == ["time_limit"] * 4

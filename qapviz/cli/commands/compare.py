@@ -2,6 +2,7 @@
 
 import json
 from contextlib import redirect_stderr
+from dataclasses import asdict
 from io import StringIO
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ import typer
 
 from qapviz import instances
 from qapviz.cli import options
+from qapviz.cli.commands.solve import Tuning
 from qapviz.cli.console import note, progress_bar
 from qapviz.cli.inputs import Inputs
 from qapviz.errors import InputError, counted
@@ -39,11 +41,6 @@ def compare(
     starts: options.Starts = None,
     model: options.Model = None,
     solver: options.Solver = None,
-    no_reduce: Annotated[
-        bool, typer.Option("--no-reduce", help="Send every block to the solver.")
-    ] = False,
-    node_limit: Annotated[int | None, typer.Option(help="Of the solver, for a block.")] = None,
-    block_size: Annotated[int | None, typer.Option(help="Objects in a random block.")] = None,
     threads: Annotated[
         int | None, typer.Option(help="Runs at once; by default one a core.")
     ] = None,
@@ -52,6 +49,7 @@ def compare(
         Path | None, typer.Option(help="Write a row a run (.csv), and resume from those there.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the runs (.png, .svg, .pdf).")] = None,
+    tuning: Tuning,
     inputs: Inputs,
 ) -> None:
     """Compare methods on files, bundled data or the generated sets."""
@@ -83,9 +81,7 @@ def compare(
             starts=starts,
             model=model,
             solver=solver,
-            reduce=False if no_reduce else None,
-            node_limit=node_limit,
-            block_size=block_size,
+            **asdict(tuning),
         )
     if runs.attrs["resumed"]:
         note(f"{out}: {counted(runs.attrs['resumed'], 'run')} taken from the file")

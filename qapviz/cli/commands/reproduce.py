@@ -9,8 +9,7 @@ from typing import Annotated
 
 import typer
 
-from qapviz import checks, limits
-from qapviz.api.arguments import available_cores
+from qapviz import checks
 from qapviz.cli import options
 from qapviz.cli.console import note, progress_bar
 
@@ -38,8 +37,7 @@ def reproduce(
     from qapviz.studies.reproduction.dissertation import ENTRANTS, STUDIES
 
     names = dict.fromkeys(checks.choice("study", name, STUDIES) for name in studies or STUDIES)
-    threads = available_cores() if threads is None else threads
-    threads = checks.whole_number("threads", threads, 1, limits.THREADS)
+    threads = workers.worker_count(threads)
     findings = []
     with ExitStack() as stack:
         if out is None:  # there will be no file to resume from
