@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 import qapviz as qv
 
+BRIEF = ("3-D points", "50-D points")  # short enough to need the best of three runs
 LOADING = (
     "import time, qapviz; started = time.perf_counter(); import qapviz.plot;"
     "print(time.perf_counter() - started)"
@@ -39,17 +40,18 @@ def problem_of(kind: str, count: int) -> qv.Problem:
 
 def measure(kind: str, count: int, folder: Path) -> dict[str, object]:
     problem = problem_of(kind, count)
-    solving, result = best_time(partial(qv.solve, problem))
+    repeats = 3 if kind in BRIEF else 1
+    solving, result = best_time(partial(qv.solve, problem), repeats)
     row: dict[str, object] = {"data": kind, "objects": f"{count:,}", "solve, s": round(solving, 2)}
     for suffix in ("png", "svg", "pdf", "html"):
-        seconds, _ = best_time(partial(result.plot, folder / f"map.{suffix}"))
+        seconds, _ = best_time(partial(result.plot, folder / f"map.{suffix}"), repeats)
         row[f"{suffix}, s"] = round(seconds, 2)
     return row | {"page, MB": round((folder / "map.html").stat().st_size / 1e6, 1)}
 
 
 def main() -> None:
     count = 600 if arguments(__doc__).parse_args().quick else 10_000
-    kinds = ["3-D points", "50-D points", "300-D points", "graph", "matrix"]
+    kinds = [*BRIEF, "300-D points", "graph", "matrix"]
     cases = [*((kind, count) for kind in kinds), ("10-D points", 10 * count)]
     loading = float(subprocess.check_output([sys.executable, "-c", LOADING]))
     print(f"{machine()}. Loading matplotlib, once a process: {loading:.2f} s\n")

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.ticker import PercentFormatter
 
 from qapviz.diagnostics import SHEPARD_PAIRS
 from qapviz.errors import counted
 from qapviz.plot.dots import draw_lines
-from qapviz.plot.figures import FAINT, GREY, PALETTE, tidy_axes
+from qapviz.plot.figures import FAINT, GREY, PALETTE, add_top_key, tidy_axes
 from qapviz.plot.fonts import literal, shown
 from qapviz.plot.scene import Scene
 
@@ -54,7 +55,7 @@ def draw_stress(ax: Axes, scene: Scene) -> list[str]:
     worst = np.argsort(-shares, kind="stable")[:MOST_BARS]
     ax.barh(np.arange(len(worst)), shares[worst], height=0.68, color=BLUE)
     ax.axvline(1 / len(labels), color=RED, linewidth=0.9, linestyle="--")
-    ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
     _name_rows(ax, [shown(labels[i], 32) for i in worst], "share of the stress")
     notes = [f"The worst {len(worst)} objects."] * (len(worst) < len(labels))
     return [*notes, "The dashed line is an equal share.", *_sampling_note(scene)]
@@ -68,7 +69,7 @@ def draw_pairs(ax: Axes, scene: Scene) -> list[str]:
     ax.plot(*given.T, "o", color=BLUE, label="given", clip_on=False)
     ax.plot(*drawn.T, "D", color=RED, label="on the map", markersize=5, clip_on=False)
     ax.set_xlim(left=0)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5, handlelength=1)
+    add_top_key(ax)
     ends = zip(pairs.first, pairs.second, strict=True)
     names = [f"{shown(labels[i], 24)} \u2013 {shown(labels[j], 24)}" for i, j in ends]
     _name_rows(ax, names, "distance")

@@ -17,6 +17,7 @@ from qapviz.plot.scene import Scene, shape_text
 from qapviz.result import Result, Step
 
 PANEL_INCHES, MOST_COLUMNS = 2.5, 4
+SKIPPED_LINES = "The finest lattices show only some of their lines."
 
 
 def levels_of(result: Result) -> list[Step]:
@@ -56,7 +57,8 @@ def draw_levels(panels: Sequence[Axes], scene: Scene) -> list[str]:
         corners = padded(np.array([(0, 0), shape]) * lattice.pitch, 0.01)
         ax.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal")
         ax.set(xticks=[], yticks=[], frame_on=False)
-        draw_lattice(ax, flat)
+        if draw_lattice(ax, flat) and SKIPPED_LINES not in notes:
+            notes.append(SKIPPED_LINES)
         places = (cells + 0.5) * lattice.pitch
         draw_dots(ax, *fanned(ax, places, lattice.pitch, colouring), colouring)
         objective = f"{step.objective:{',.0f' if 1e3 <= step.objective < 1e10 else '.4g'}}"

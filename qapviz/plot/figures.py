@@ -63,8 +63,25 @@ def tidy_axes(ax: Axes, x: str = "", y: str = "") -> None:
     ax.set_axisbelow(True)
 
 
-def add_title(ax: Axes, title: str) -> None:
-    ax.set_title(shown(title, 80), loc="left", fontsize=11, fontweight="bold", **literal([title]))
+def add_title(ax: Axes, title: str, *, above_key: bool = False) -> None:
+    style = {"fontsize": 11, "fontweight": "bold"} | literal([title])
+    ax.set_title(shown(title, 80), style, loc="left", pad=20 if above_key else 6)
+
+
+def add_top_key(ax: Axes, marker_scale: float = 1.0) -> None:
+    """A legend in one row above the axes."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+        frameon=False,
+        fontsize=8.5,
+        borderpad=0,
+        borderaxespad=0.4,
+        handlelength=1,
+        handletextpad=0.4,
+        markerscale=marker_scale,
+    )
 
 
 def add_caption(ax: Axes, sentences: list[str]) -> None:

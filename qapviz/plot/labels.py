@@ -49,6 +49,12 @@ class Layout(Artist):
         raise NotImplementedError
 
 
+class _FlatLines(LineCollection):
+    def do_3d_projection(self) -> float:
+        """3-D axes ask this of every collection; these lines are projected already."""
+        return 0.0
+
+
 class Labels(Layout):
     """The labels of the `chosen` among these dots, which have this diameter in points."""
 
@@ -73,8 +79,7 @@ class Labels(Layout):
             ax.annotate(name, tuple(dots[i, :2]), (4, 0), textcoords="offset points", **style)
             for name, i in zip(names, chosen, strict=True)
         ]
-        self.leaders = LineCollection([], colors=GREY, linewidths=0.6, zorder=3, gid="leaders")
-        self.leaders.do_3d_projection = lambda: 0.0  # type: ignore[attr-defined]  # flat in 3-D
+        self.leaders = _FlatLines([], colors=GREY, linewidths=0.6, zorder=3, gid="leaders")
         Axes.add_collection(ax, self.leaders, autolim=False)
         self.font_size = mpl.rcParams["font.size"]
         self._warned = False

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from qapviz.arrays import Floats
 from qapviz.diagnostics import aligned_maps
 from qapviz.plot.dots import MOST_VECTOR_MARKS, dot_diameter, draw_lines
-from qapviz.plot.figures import PALETTE
+from qapviz.plot.figures import PALETTE, add_top_key
 from qapviz.plot.labels import Labels
 from qapviz.plot.plane import bounds, map_side, padded, set_frame
 from qapviz.plot.scene import Scene
@@ -18,7 +18,7 @@ from qapviz.result import Result
 def overlay_size(scene: Scene) -> tuple[float, float]:
     spans = np.diff(padded(bounds(np.vstack(_flat_maps(scene))), 0.08), axis=0)[0]
     width, height = map_side(scene) * spans / math.sqrt(spans.prod())
-    return width + 0.7, height + 1.4
+    return width + 0.7, height + 1.6
 
 
 def draw_overlay(ax: Axes, scene: Scene) -> list[str]:
@@ -39,17 +39,7 @@ def draw_overlay(ax: Axes, scene: Scene) -> list[str]:
         (own, result, {"color": PALETTE[0], "mew": 0}),
     ):
         ax.plot(*points.T, "o", ms=0.9 * diameter, label=_name(source), rasterized=many, **style)
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        borderaxespad=0,
-        borderpad=0,
-        frameon=False,
-        fontsize=8.5,
-        handlelength=1,
-        markerscale=6 / diameter,
-        reverse=True,
-    )
+    add_top_key(ax, 6 / diameter)
     if len(scene.labelled):
         Labels(ax, dots, diameter, result.labels, scene.labelled)
     return notes

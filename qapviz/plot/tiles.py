@@ -14,7 +14,7 @@ from PIL import Image
 from qapviz.arrays import Bools, Floats, Ints
 from qapviz.plot.colours import add_key
 from qapviz.plot.fanning import crowds
-from qapviz.plot.figures import FAINT
+from qapviz.plot.figures import FAINT, size_in_points
 from qapviz.plot.fonts import literal, shown
 from qapviz.plot.labels import Layout
 from qapviz.plot.scene import Scene
@@ -22,6 +22,7 @@ from qapviz.plot.thumbnails import thumbnail
 from qapviz.result import Result
 
 GAP = 0.03  # round a cell, in cells
+NARROWEST = 4.5  # inches, so that the caption has room under a small grid
 PLAIN_TILE = "#d9e8f3"
 LARGEST_TYPE, SMALLEST_TYPE = 10.0, 3.5
 MOSAIC_PIXELS, TILE_PIXELS = 2400, 256  # at most, along an edge
@@ -58,7 +59,7 @@ def tile_boxes(result: Result, across: bool) -> Floats:
 def tiles_size(scene: Scene) -> tuple[float, float]:
     rows, columns = usable_cells(scene.result).shape
     inches = min(0.85, (12 if len(scene.labelled) else 7) / max(rows, columns))
-    return max(columns * inches, 3.5) + 0.2 + scene.colouring.key_width, rows * inches + 1
+    return max(columns * inches, NARROWEST) + 0.2 + scene.colouring.key_width, rows * inches + 1.1
 
 
 def draw_tiles(ax: Axes, scene: Scene) -> list[str]:
@@ -67,6 +68,9 @@ def draw_tiles(ax: Axes, scene: Scene) -> list[str]:
     rows, columns = usable.shape
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="equal")
     ax.set(xticks=[], yticks=[], frame_on=False)
+    room = ax.get_position(original=True).width * ax.figure.bbox.width * 72 / ax.figure.dpi
+    widening = max(1.0, min(room, 72 * NARROWEST) / size_in_points(ax)[0])
+    ax.set_xlim(right=columns * widening - 0.5)
     boxes = tile_boxes(result, across=scene.images is not None or not len(labelled))
     corners = np.argwhere(usable)[:, ::-1] - 0.5 + GAP
     cells = np.pad(corners, ((0, 0), (0, 2)), constant_values=1 - 2 * GAP)

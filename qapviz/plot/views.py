@@ -18,14 +18,15 @@ class View:
     heading: str
     draw: Callable[[Any, Scene], list[str]]  # returns notes for the caption
     size: Callable[[Scene], tuple[float, float]]  # in inches
+    key_on_top: bool = False
 
 
 VIEWS = {
     "map": View("", plane.draw_plane, plane.map_size),
     "shepard": View("Shepard diagram", charts.draw_shepard, lambda _: (5.4, 5.9)),
     "stress": View("stress per object", charts.draw_stress, charts.stress_size),
-    "pairs": View("worst-drawn pairs", charts.draw_pairs, lambda _: (7, 4)),
-    "overlay": View("two maps", overlay.draw_overlay, overlay.overlay_size),
+    "pairs": View("worst-drawn pairs", charts.draw_pairs, lambda _: (6.4, 4.2), True),
+    "overlay": View("two maps", overlay.draw_overlay, overlay.overlay_size, True),
     "levels": View("level by level", course.draw_levels, course.levels_size),
     "progress": View("objective against time", course.draw_progress, lambda _: (6.4, 4.4)),
 }
@@ -44,7 +45,7 @@ def draw_view(scene: Scene, name: str, ax: Any = None, *, pyplot: bool = False) 
         view = _TILES if scene.is_tiled else _MAPS[scene.result.coordinates.shape[1]]
     # What may be refused is worked out first, so that no empty figure is left behind.
     width, height = view.size(scene)
-    key = scene.colouring.key_width if name == "map" else 0.9 * (name == "pairs")
+    key = scene.colouring.key_width if name == "map" else 0.0
     if name == "levels":
         return _draw_panels(scene, ax, (width, height), pyplot)
     if ax is None:
@@ -59,7 +60,7 @@ def draw_view(scene: Scene, name: str, ax: Any = None, *, pyplot: bool = False) 
     with quiet_glyphs():
         notes = view.draw(ax, scene)
     if scene.title:
-        figures.add_title(ax, scene.title)
+        figures.add_title(ax, scene.title, above_key=view.key_on_top)
     if scene.captioned:
         figures.add_caption(ax, caption(scene.result, notes))
     return ax

@@ -76,3 +76,10 @@ def test_an_unreadable_image_is_named(tiles_at, swatches):
         tiles_at(CORNERS, (2, 3), labels=COLOURS).plot(images=swatches)
     with pytest.raises(qv.InputError, match="named after an object"):
         tiles_at(CORNERS, (2, 3)).plot(images=swatches)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_single_tile_has_room_for_its_label(tiles_at):
+    ax = tiles_at([[0, 0]], (1, 1), labels=["alone"]).plot()
+    ax.figure.draw_without_rendering()
+    assert ax.texts[0].get_size() >= 8

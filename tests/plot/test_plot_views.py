@@ -78,3 +78,9 @@ def test_a_loaded_result_needs_its_data_only_for_diagnostics(europe, tmp_path):
     with pytest.raises(qv.InputError, match="problem="):
         loaded.plot(view="shepard")
     assert len(loaded.plot(view="stress", problem=europe.problem).patches) == 21
+
+
+def test_an_overlay_takes_known_places_of_some_objects(europe):
+    known = europe.to_frame().loc[["Rome", "Paris", "Vienna"], ["x", "y"]] + 50
+    own = europe.plot(view="overlay", against=known).lines[-1].get_xydata()
+    assert np.allclose(own, europe.coordinates + 50)

@@ -97,23 +97,18 @@ function drawScaleBar(pen, scale) {
 }
 
 function drawChoice(pen) {
-  const { chosen, nearest, worst, brushed, matches } = state;
+  const { nearest, worst, brushed } = state;
   strokeLines(pen, brushed.slice(0, 2000).map(segmentOf), "#1d232966");
+  if (data.tiles) return; // they show the rest themselves
   pen.setLineDash([5, 3]);
   strokeLines(pen, worst.map(segmentOf), WORST, 1.3);
   pen.setLineDash([]);
   strokeLines(pen, nearest.map(segmentOf), NEAR, 1.3);
-  const ringed = [
-    ...(chosen === null ? [] : [[chosen, INK]]),
-    ...nearest.map((one) => [one.second, NEAR]),
-    ...worst.map((one) => [one.second, WORST]),
-    ...matches.slice(0, MOST_LABELS).map((i) => [i, INK]),
-  ];
-  for (const [i, colour] of ringed) strokeRing(pen, xs[i], ys[i], radius + 2, colour);
-  if (data.tiles) return;
+  const marked = markedObjects();
+  for (const [i, colour] of marked) strokeRing(pen, xs[i], ys[i], radius + 2, colour);
   const others = visible.length <= MOST_LABELS ? visible : [];
   const ends = brushed.slice(0, 30).flatMap((one) => [one.first, one.second]);
-  const labelled = new Set([...ringed.map(([i]) => i), ...ends, ...others]);
+  const labelled = new Set([...marked.keys(), ...ends, ...others]);
   drawLabels(pen, labelled, others, sheet && others.length ? 16 : radius + 2);
 }
 

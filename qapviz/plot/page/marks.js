@@ -8,6 +8,17 @@ const sheet = data.images && Object.assign(new Image(), { src: data.images.sheet
 const colourOf = (i) => data.colours.palette[data.colours.members[i]];
 const segmentOf = ({ first, second }) => [xs[first], ys[first], xs[second], ys[second]];
 
+// The objects that the reader has picked out, the chosen one first, each with a colour.
+function markedObjects() {
+  const { chosen, nearest, worst, matches } = state;
+  return new Map([
+    ...(chosen === null ? [] : [[chosen, INK]]),
+    ...worst.map((one) => [one.second, WORST]),
+    ...nearest.map((one) => [one.second, NEAR]),
+    ...matches.slice(0, MOST_LABELS).map((i) => [i, INK]),
+  ]);
+}
+
 function drawThumbnail(pen, i, left, top, width, height) {
   const { across, pixels, given } = data.images;
   if (!given[i] || !sheet.complete) return;
@@ -38,8 +49,10 @@ function drawDots(pen, visible, radius) {
 }
 
 function drawTiles(pen, visible, cell) {
+  const marked = markedObjects();
   pen.textAlign = "center";
   for (const i of visible) {
+    pen.globalAlpha = marked.size && !marked.has(i) ? 0.25 : 1;
     const [width, height] = [data.tiles[4 * i + 2] * cell, data.tiles[4 * i + 3] * cell];
     const [left, top] = [xs[i] - width / 2, ys[i] - height / 2];
     pen.fillStyle = colourOf(i);
@@ -52,11 +65,15 @@ function drawTiles(pen, visible, cell) {
       const fitting = (12 * 0.92 * width) / pen.measureText(labels[i]).width;
       const size = Math.min(14, fitting, 0.8 * height);
       pen.font = FONT.replace("12", size.toFixed(1));
-      pen.fillStyle = isDark(colourOf(i)) ? "white" : "black";
+      pen.fillStyle = pen.globalAlpha === 1 && isDark(colourOf(i)) ? "white" : "black";
       if (size >= 6) pen.fillText(labels[i], xs[i], ys[i]);
     }
+    if (marked.has(i)) {
+      Object.assign(pen, { strokeStyle: marked.get(i), lineWidth: Math.min(4, 1 + cell / 20) });
+      pen.strokeRect(left, top, width, height);
+    }
   }
-  Object.assign(pen, { font: FONT, textAlign: "left" });
+  Object.assign(pen, { font: FONT, textAlign: "left", globalAlpha: 1 });
 }
 
 function isDark(colour) {
