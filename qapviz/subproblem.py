@@ -68,7 +68,7 @@ class Subproblem:
         fixed: Ints,
         positions: Floats,
     ) -> Subproblem:
-        """Some objects are free, the `fixed` ones stand at `positions`, and the rest are ignored."""
+        """Some objects are free, the `fixed` ones stand at `positions`, and the rest are out."""
         among, weights = problem._block(free, free)
         against, weights_against = problem._block(free, fixed)
         owners = np.repeat(np.arange(len(free)), [len(cells) for cells in candidates])

@@ -10,7 +10,7 @@ from scipy.linalg import orthogonal_procrustes
 from qapviz.arrays import Floats, Ints
 from qapviz.errors import InputError, counted, some
 from qapviz.lattice import Lattice
-from qapviz.problem.conversion import Labels, as_floats, is_frame
+from qapviz.problem.conversion import Labels, as_floats, by_label, is_frame
 from qapviz.result import AXES, Result
 
 
@@ -71,10 +71,7 @@ def as_map(given: Any, labels: Labels, dimensions: int | None, partial: bool = F
     """
     names, values = _named_rows(given)
     rows = as_floats(values, "coordinates")
-    rows = rows[:, None] if rows.ndim == 1 else rows
-    if names is not None and names != labels:
-        numbered = names == tuple(map(str, range(len(labels)))) and set(names) != set(labels)
-        rows = rows if numbered else _by_label(rows, names, labels)
+    rows = by_label(rows[:, None] if rows.ndim == 1 else rows, names, labels)
     allowed = (1, 2, 3) if dimensions is None else (dimensions,)
     if rows.ndim != 2 or len(rows) != len(labels) or rows.shape[1] not in allowed:
         raise InputError(
@@ -99,13 +96,3 @@ def _named_rows(given: Any) -> tuple[Labels | None, Any]:
         axes = [axis for axis in AXES if axis in given.columns]
         return tuple(map(str, given.index)), given[axes] if "x" in axes else given
     return None, given
-
-
-def _by_label(rows: Floats, names: Labels, labels: Labels) -> Floats:
-    place = {name: i for i, name in enumerate(names)}
-    if len(place) < len(names):
-        raise InputError(
-            "The given map uses a label twice. Give it as an array, in the same order."
-        )
-    padded = np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan)])
-    return np.asarray(padded[[place.get(label, -1) for label in labels]])

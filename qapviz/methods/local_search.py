@@ -157,7 +157,8 @@ def _run_starts(
 
 def _scored(run: Run, found: Population) -> Iterator[Step]:
     for step in found.history:
-        assert step.lattice is not None and step.cells is not None
+        assert step.lattice is not None
+        assert step.cells is not None
         centres = (step.cells + 0.5) * step.lattice.pitch
         yield replace(step, objective=score(run.problem, centres).objective)
 

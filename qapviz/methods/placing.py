@@ -11,7 +11,7 @@ from qapviz.arrays import Floats, bands
 from qapviz.errors import InputError, some
 from qapviz.lattice import Lattice
 from qapviz.problem import criterion_weights
-from qapviz.problem.conversion import Labels, as_floats, is_frame
+from qapviz.problem.conversion import Labels, as_floats, by_label, is_frame, positions
 from qapviz.result import Result
 
 HEAVIEST = 1e5  # times a row's middling weight; single precision cannot follow more
@@ -83,13 +83,10 @@ def _rows(data: Any, labels: Labels, what: str) -> Floats:
     elif hasattr(data, "items"):  # one new object, as a mapping or a Series
         names, data = tuple(str(key) for key, _ in data.items()), [x for _, x in data.items()]
     rows = np.atleast_2d(as_floats(data, what))
-    numbered = names == tuple(map(str, range(len(labels)))) and set(names or ()) != set(labels)
-    if names is not None and names != labels and not numbered:
-        if strangers := sorted(set(names) - set(labels)):
+    if positions(names, labels) is not None:
+        if strangers := sorted(set(names or ()) - set(labels)):
             raise InputError(f"The {what} name {some(strangers)}, which the map does not hold.")
-        column = {name: j for j, name in enumerate(names)}
-        padded = np.column_stack([rows, np.full(len(rows), np.nan)])
-        rows = padded[:, [column.get(label, -1) for label in labels]]
+        rows = by_label(rows.T, names, labels).T
     if rows.ndim != 2 or rows.shape[1] != len(labels):
         raise InputError(
             f"The {what} must have a row for each new object and a column for each of the "

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial.distance import squareform
 
 from qapviz import limits
-from qapviz.arrays import Floats
+from qapviz.arrays import Floats, Ints
 from qapviz.errors import InputError, counted, some
 
 Labels = tuple[str, ...]
@@ -43,6 +43,28 @@ def check_distinct(labels: Sequence[str], where: str = "rows") -> None:
                 f"The label {label!r} is used {uses} times ({where} {some(places)}). "
                 "Give each object a label of its own."
             )
+
+
+def positions(names: Labels | None, labels: Labels) -> Ints | None:
+    """Where each label stands among the names of some data, with -1 for one that is absent.
+
+    None means that the data is in the labels' order as it is: it has no names, the same ones, or
+    only the numbering from 0 that pandas gives by default.
+    """
+    if names is None or names == labels:
+        return None
+    if names == tuple(map(str, range(len(labels)))) and set(names) != set(labels):
+        return None
+    check_distinct(names, "places")
+    place = {name: i for i, name in enumerate(names)}
+    return np.array([place.get(label, -1) for label in labels])
+
+
+def by_label(rows: Floats, names: Labels | None, labels: Labels) -> Floats:
+    """The rows in the order of the labels, with NaN for those that are absent."""
+    if (order := positions(names, labels)) is None:
+        return rows
+    return np.asarray(np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan)])[order])
 
 
 def as_floats(data: Any, what: str) -> Floats:

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from qapviz.errors import InputError, counted, some
-from qapviz.problem.conversion import Labels, is_frame
+from qapviz.problem.conversion import Labels, is_frame, positions
 
 Value = str | float | None
 Groups = dict[str, tuple[Value, ...]]
@@ -39,15 +39,13 @@ def _column(name: str, column: Any, labels: Labels) -> tuple[Value, ...]:
     if hasattr(column, "items"):
         keys = tuple(str(key) for key, _ in column.items())
         values = [value for _, value in column.items()]
-        unlabelled = not isinstance(column, Mapping) and keys == tuple(map(str, range(len(labels))))
-        if keys != labels and not (unlabelled and set(keys) != set(labels)):
-            by_label = dict(zip(keys, values, strict=True))
-            if by_label.keys().isdisjoint(labels):
+        if (order := positions(keys, labels)) is not None:
+            if order.max() < 0:
                 raise InputError(
                     f"The group column {name!r} names none of the objects: it has {some(keys, 3)}, "
                     f"they are {some(labels, 3)}. Use the same labels."
                 )
-            values = [by_label.get(label) for label in labels]
+            values = [values[i] if i >= 0 else None for i in order]
         column = values
     if len(column) != len(labels):
         raise InputError(

@@ -9,20 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import checks, limits
+from qapviz import checks
 from qapviz.arrays import Floats, Index, Ints, bands, read_only, submatrix
-from qapviz.errors import InputError, counted
+from qapviz.errors import counted
 from qapviz.problem import validation
-from qapviz.problem.conversion import (
-    Labels,
-    as_floats,
-    as_labels,
-    as_square,
-    check_distinct,
-    is_frame,
-)
+from qapviz.problem.conversion import Labels, as_labels, as_square, check_distinct
+from qapviz.problem.graphs import GraphSource, as_edges
 from qapviz.problem.groups import Groups, as_groups
-from qapviz.problem.sources import GraphSource, MatrixSource, Metric, PointSource, Source
+from qapviz.problem.points import Metric, PointSource, as_points, standardized
+from qapviz.problem.sources import MatrixSource, Source, formed, largest
 
 CRITERIA = ("raw", "sammon")
 ALL = slice(None)
@@ -99,24 +94,8 @@ class Problem:
     ) -> Problem:
         """A row an object, under any SciPy metric. `standardize` gives each column variance 1."""
         problem = cls.__new__(cls)
-        limits.check_point_count((getattr(points, "shape", None) or (0,))[0])
-        table = as_floats(points, "points")
-        table = table[:, None] if table.ndim == 1 else table
-        if table.ndim != 2 or table.size == 0:
-            raise InputError(
-                f"The points must be a table with a row for each object, not of shape {table.shape}."
-            )
-        limits.check_point_count(len(table))
-        named = is_frame(points)
-        problem.labels = as_labels(points.index if labels is None and named else labels, len(table))
-        if not np.isfinite(table).all():
-            row, column = np.argwhere(~np.isfinite(table))[0]
-            raise InputError(
-                f"Row {problem.labels[row]}, column {points.columns[column] if named else column + 1}"
-                f" is {'missing' if np.isnan(table[row, column]) else 'infinite'}. "
-                "Fill it in, or remove the row or the column."
-            )
-        table = _standardized(table) if standardize else np.array(table, order="C")
+        table, problem.labels = as_points(points, labels)
+        table = standardized(table) if standardize else table
         problem._source = PointSource(table, metric, problem.labels)
         what = f"points in {counted(table.shape[1], 'dimension')}"
         how = f"{'standardised, ' if standardize else ''}{getattr(metric, '__name__', metric)}"
@@ -138,20 +117,8 @@ class Problem:
 
         An edge's length is its attribute `weight`, or 1 where it has none or `weight` is None.
         """
-        if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
-            raise InputError(f"from_graph needs a NetworkX graph, not {type(graph).__name__}.")
-        if not len(graph):
-            raise InputError("The graph has no nodes: there are no objects to map.")
-        limits.check_point_count(len(graph))
         problem = cls.__new__(cls)
-        problem.labels = as_labels(graph.nodes, len(graph))
-        check_distinct(problem.labels, "nodes")
-        number = {node: i for i, node in enumerate(graph.nodes)}
-        links = [
-            (number[u], number[v], data.get(weight, 1)) for u, v, data in graph.edges(data=True)
-        ]
-        edges = np.array([link[:2] for link in links], dtype=np.int64).reshape(-1, 2)
-        lengths = as_floats([link[2] for link in links], "edge lengths")
+        edges, lengths, problem.labels = as_edges(graph, weight)
         problem._source = source = GraphSource(edges, lengths, problem.labels)
         paths = "counted in steps" if (lengths == 1).all() else f"with {weight!r} as length"
         what = f"graph of {counted(len(source.edges), 'edge')}, shortest paths {paths}"
@@ -200,7 +167,8 @@ class Problem:
         if not isinstance(self._source, MatrixSource):
             return 0
         matrix = self._source.matrix
-        return sum(np.count_nonzero(np.isnan(matrix[band])) for band in self._bands()) // 2
+        gaps = (np.count_nonzero(np.isnan(matrix[band])) for band in bands(len(self), len(self)))
+        return int(sum(gaps)) // 2
 
     # What follows serves the package's own layers and is not part of the public interface.
 
@@ -228,31 +196,12 @@ class Problem:
 
     @cached_property
     def _largest(self) -> float:
-        """The largest dissimilarity; past the matrix limit, the largest that a few sweeps find."""
-        if len(self) <= limits.MATRIX_OBJECTS:
-            source = MatrixSource(self.dissimilarities) if self._has_matrix else self._source
-            blocks = (source.block(band, slice(band.start, None)) for band in self._bands())
-            return max(float(np.fmax.reduce(block, axis=None)) for block in blocks)
-        origin, largest = 0, 0.0
-        for _ in range(8):
-            row = self._source.block(slice(origin, origin + 1), ALL)[0]
-            origin, largest = int(row.argmax()), max(largest, float(row.max()))
-        return largest
+        source = MatrixSource(self.dissimilarities) if self._has_matrix else self._source
+        return largest(source, len(self))
 
     @cached_property
     def _formed(self) -> Floats:
-        limits.check_matrix_size(len(self))
-        matrix = np.empty((len(self), len(self)))
-        for band in self._bands():
-            onward = slice(band.start, None)
-            block = self._source.block(band, onward)
-            corner = np.triu(block[:, : len(block)], 1)
-            matrix[band, onward], matrix[onward, band] = block, block.T
-            matrix[band, band] = corner + corner.T
-        return read_only(matrix)
-
-    def _bands(self) -> Iterable[slice]:
-        return bands(len(self), len(self))
+        return formed(self._source, len(self))
 
     def _start(
         self, what: str, weights: Any, criterion: str, width: float | None, groups: Any
@@ -270,9 +219,3 @@ class Problem:
             self.weights = validation.clean_weights(weights, self.labels)
             gaps = self.dissimilarities if self.missing_pairs else None
             validation.check_connected(gaps, self.weights, self.labels)
-
-
-def _standardized(table: Floats) -> Floats:
-    centred = table - table.mean(axis=0)
-    spread = centred.std(axis=0, ddof=min(1, len(table) - 1))
-    return np.ascontiguousarray(centred / np.where(np.ptp(table, axis=0) > 0, spread, np.inf))

@@ -7,7 +7,7 @@ import numpy as np
 from qapviz import limits
 from qapviz.arrays import Floats, Ints, bands, read_only
 from qapviz.errors import InputError, counted, some
-from qapviz.problem.conversion import Labels, as_square
+from qapviz.problem.conversion import Labels, as_square, positions
 
 ROUNDING = 1e-6  # relative; covers data that has been through single precision
 
@@ -29,11 +29,9 @@ def clean_weights(weights: Any, labels: Labels, symmetrize: bool = False) -> Flo
             f"The weights are for {counted(len(matrix), 'object')}, the dissimilarities for "
             f"{len(labels):,}. Give a weight for each pair."
         )
-    if names is not None and names not in (labels, tuple(map(str, range(len(labels))))):
-        place = {name: i for i, name in enumerate(names)}
-        if absent := [label for label in labels if label not in place]:
+    if (order := positions(names, labels)) is not None:
+        if absent := [labels[i] for i in np.flatnonzero(order < 0)]:
             raise InputError(f"The weights have no row for {some(absent)}. Use the same labels.")
-        order = [place[label] for label in labels]
         matrix = matrix[np.ix_(order, order)]
     matrix = matrix.copy()
     np.fill_diagonal(matrix, 0)  # weights such as 1 / D are infinite there

@@ -44,9 +44,7 @@ def generate(
         rows = (list(row) for row in csv.reader(text.splitlines()))
     else:
         matrix = problem.dissimilarities
-        note(
-            f"{problem.name}: a file does not carry the width. Solve it with --width {problem.width}"
-        )
+        note(f"{problem.name}: the file has no width. Solve it with --width {problem.width}")
         body = ([label, *row.tolist()] for label, row in zip(problem.labels, matrix, strict=True))
         rows = chain([["", *problem.labels]], body)
     if out is None:
