@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from qapviz import checks
 from qapviz.errors import InputError
-from qapviz.problem.sources import Metric
+from qapviz.problem.points import Metric
 
 KINDS = ("auto", "distances", "similarities", "points", "graph")
 TABLE_OPTIONS = ("separator", "decimal", "sheet", "header", "label_column", "columns")

@@ -18,7 +18,7 @@ from qapviz.io.problems import as_problem
 from qapviz.io.sources import STANDARD_INPUT, opened
 from qapviz.io.writing import PathLike
 from qapviz.problem import CRITERIA, Problem
-from qapviz.problem.sources import Metric
+from qapviz.problem.points import Metric
 
 
 def read(

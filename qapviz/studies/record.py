@@ -16,7 +16,8 @@ from qapviz.errors import InputError
 from qapviz.io.writing import PathLike, check_output, inert, write_csv
 from qapviz.lattice import Lattice
 from qapviz.problem import Problem
-from qapviz.problem.sources import GraphSource, PointSource
+from qapviz.problem.graphs import GraphSource
+from qapviz.problem.points import PointSource
 from qapviz.result import Result
 from qapviz.studies.jobs import COLUMNS, FAILED, Job, Row
 
