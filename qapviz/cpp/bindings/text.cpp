@@ -11,6 +11,8 @@ namespace {
 
 using namespace nb::literals;
 using Starts = Input<int64_t, 1>;
+template <class T>
+using Cells = nb::ndarray<T, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 
 Delimited delimited(const nb::bytes& data, char separator) {
   return {{data.c_str(), data.size()}, separator};
@@ -37,17 +39,19 @@ Output<int64_t> measure(const nb::bytes& data, char separator) {
   return to_numpy(std::move(rows), {count, 4});
 }
 
-nb::tuple read_cells(const nb::bytes& data, char separator, const Starts& starts, size_t width) {
+// Fills the caller's arrays: NumPy gets large ones from the system much faster than a vector does.
+std::vector<std::string> read_cells(const nb::bytes& data, char separator, const Starts& starts,
+                                    const Cells<double>& values, const Cells<uint8_t>& kinds) {
+  const size_t width = values.shape(1);
+  if (values.shape(0) != starts.size() || kinds.size() != values.size())
+    throw std::invalid_argument("values and kinds need a row for each start");
   const Delimited table = delimited(data, separator);
-  std::vector<double> values(starts.size() * width);
-  std::vector<uint8_t> kinds(values.size());
   Words words;
   for_each_row(table, starts, [&](size_t row, int64_t start) {
     auto* row_kinds = reinterpret_cast<Kind*>(kinds.data() + row * width);
     read_row(table, start, width, values.data() + row * width, row_kinds, words);
   });
-  return nb::make_tuple(to_numpy(std::move(values), {starts.size(), width}),
-                        to_numpy(std::move(kinds), {starts.size(), width}), words.all());
+  return words.all();
 }
 
 nb::tuple spell_cells(const nb::bytes& data, char separator, const Starts& starts, size_t first,
@@ -65,7 +69,8 @@ nb::tuple spell_cells(const nb::bytes& data, char separator, const Starts& start
 
 void bind_text(nb::module_& module) {
   module.def("measure_rows", measure, "data"_a, "separator"_a);
-  module.def("read_cells", read_cells, "data"_a, "separator"_a, "starts"_a, "width"_a);
+  module.def("read_cells", read_cells, "data"_a, "separator"_a, "starts"_a, "values"_a.noconvert(),
+             "kinds"_a.noconvert());
   module.def("spell_cells", spell_cells, "data"_a, "separator"_a, "starts"_a, "first"_a, "count"_a);
 }
 

@@ -74,6 +74,9 @@ std::vector<int64_t> measure_rows(Delimited table) {
     do {
       ++length;
       if (!cursor.next().empty()) extent = length;
+      // Tried once a row, past the label, which is the cell most often in quotes.
+      if (const int64_t rest = length == 1 && cursor.in_row() ? cursor.pass_plain_row() : 0)
+        extent = length += rest;
     } while (cursor.in_row());
     if (extent) rows.insert(rows.end(), {start, line, length, extent});
   }

@@ -15,7 +15,10 @@ class Cursor {
       : begin_(table.text.data()),
         at_(begin_ + offset),
         end_(begin_ + table.text.size()),
-        separator_(table.separator) {}
+        separator_(table.separator) {
+    for (const char c : {separator_, '\n', '\r'}) ends_cell_[uint8_t(c)] = true;
+    ends_cell_['\t'] |= separator_ == ' ';
+  }
 
   bool at_end() const { return at_ == end_; }
   bool in_row() const { return in_row_; }
@@ -36,13 +39,33 @@ class Cursor {
     return cell;
   }
 
+  // Passes the rest of the row in one sweep, if it has no quotes and ends in a filled cell.
+  // Returns its number of cells, or 0 if it must be walked.
+  int64_t pass_plain_row() {
+    if (separator_ == ' ') return 0;
+    constexpr size_t kBlock = 4096;  // so that no search runs far past the row
+    const char* stop = at_;
+    for (bool found = false; !found && stop != end_;) {
+      std::string_view block(stop, std::min(kBlock, size_t(end_ - stop)));
+      const size_t whole = block.size();
+      for (const char c : {'\n', '\r', '"'}) block = block.substr(0, block.find(c));
+      found = block.size() < whole;
+      stop += block.size();
+    }
+    if (stop == at_ || (stop != end_ && *stop == '"')) return 0;
+    if (stop[-1] == separator_ || is_blank(stop[-1])) return 0;
+    const int64_t cells = 1 + std::count(at_, stop, separator_);
+    at_ = stop;
+    in_row_ = false;
+    pass_line_end();
+    return cells;
+  }
+
  private:
   static bool is_blank(char c) { return c == ' ' || c == '\t'; }
   static bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
-  bool ends_cell(char c) const {
-    return c == separator_ || is_line_end(c) || (c == '\t' && separator_ == ' ');
-  }
+  bool ends_cell(char c) const { return ends_cell_[uint8_t(c)]; }
 
   const char* past_padding(const char* p) const {
     while (p != end_ && (*p == ' ' || (*p == '\t' && separator_ != '\t'))) ++p;
@@ -87,6 +110,7 @@ class Cursor {
 
   const char *begin_, *at_, *end_;
   char separator_;
+  bool ends_cell_[256] = {};
   bool in_row_ = true;
   int64_t lines_ = 0;
   std::string unquoted_;

@@ -84,8 +84,9 @@ def scan(data: bytes, separator: str, lines: Sequence[int] | None = None) -> Gri
     starts, own_lines, lengths, extents = _core.measure_rows(data, separator).T.copy()
     numbering = own_lines if lines is None else np.array(lines, dtype=np.int64)
     _check_size(extents, numbering)
-    values, kinds, words = _core.read_cells(data, separator, starts, int(extents.max(initial=0)))
-    _interpret(words, values, kinds)
+    shape = len(starts), int(extents.max(initial=0))
+    values, kinds = np.empty(shape), np.empty(shape, np.uint8)
+    _interpret(_core.read_cells(data, separator, starts, values, kinds), values, kinds)
     return _without_comments(
         Grid(data, separator, starts, numbering, lengths, extents, values, kinds)
     )

@@ -14,11 +14,11 @@ from qapviz.io.cells.spelling import Kind
 
 BLANKS = " "  # any run of spaces and tabs
 _CANDIDATES = "\t;|,&"  # the first wins a tie
-_SAMPLE_LINES, _SAMPLE_WIDTH = 200, 1000
+_SAMPLE_BYTES, _SAMPLE_LINES, _SAMPLE_WIDTH = 2_000_000, 200, 1000
 
 
 def detect(head: bytes) -> str:
-    lines = head.splitlines()[:_SAMPLE_LINES]
+    lines = head[:_SAMPLE_BYTES].splitlines()[:_SAMPLE_LINES]
     sample = b"\n".join(line[:_SAMPLE_WIDTH] for line in lines if line.strip())
     sample = sample.decode(errors="ignore").encode()  # a line may have been cut within a letter
     grids = {mark: scan(sample, mark) for mark in _CANDIDATES if mark.encode() in sample}

@@ -33,7 +33,11 @@ def find_sides(table: Table, label_column: int | None) -> Sides | None:
     candidates = [*worded[:3], table.columns[0], *worded[-1:], table.columns[-1]]
     if label_column is not None:
         candidates = [label_column]
-    found = [_sides(table, column) for column in dict.fromkeys(candidates)]
+    found = []
+    for column in dict.fromkeys(candidates):
+        found.append(_sides(table, column))
+        if found[-1].shared >= len(table) - 1 > 2:
+            break
     best = max(found, key=lambda sides: sides.shared)
     return best if best.shared or _is_lone_pair(table, best) else None
 
