@@ -11,7 +11,6 @@ from qapviz.api.arguments import as_lattice, as_problem, new_run
 from qapviz.budget import Listener
 from qapviz.errors import InputError
 from qapviz.formulations.sizes import MODELS, ModelSize, check_room, size, wants_symmetry_rows
-from qapviz.methods.exact import check_switches
 from qapviz.result import Result
 from qapviz.solvers.dispatch import choose
 from qapviz.subproblem import Subproblem
@@ -66,7 +65,8 @@ def solve_model(
     from qapviz.methods.exact_extended import solve_extended
 
     origin = origin_of(model)
-    check_switches(warm_start=warm_start, solver_log=solver_log)
+    warm_start = checks.flag("warm_start", warm_start)
+    solver_log = checks.flag("solver_log", solver_log)
     _, solver = choose(origin.name, solver)
     run = new_run(origin.problem, "exact", seed, threads, time_limit, progress)
     with run.budget.catching_interrupts():
@@ -102,6 +102,5 @@ def squarest(cells: int) -> tuple[int, int]:
 
 
 def _model_and_symmetry(model: str, symmetry: bool | None) -> tuple[str, bool]:
-    check_switches(symmetry=symmetry)
     model = checks.choice("model", model, MODELS)
     return model, wants_symmetry_rows(model, symmetry)

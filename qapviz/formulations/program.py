@@ -91,7 +91,7 @@ class Program:
     def groups(self) -> Ints:
         """For each variable, the number of a row by which it and others sum to 1, or else -1."""
         groups = np.full(self.variables, -1)
-        for number in np.flatnonzero((self.row_lower == 1) & (self.row_upper == 1)):
+        for number in np.flatnonzero((self.row_lower == 1) & (self.row_upper == 1)).tolist():
             columns, coefficients = self.row(number)
             plain = (columns < self.variables).all() and (coefficients == 1).all()
             if plain and (self.lower[columns] >= 0).all() and (groups[columns] < 0).all():

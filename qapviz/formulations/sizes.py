@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qapviz import limits
+from qapviz import checks, limits
 from qapviz.errors import InputError
 from qapviz.formulations.symmetry import symmetry_size
 from qapviz.lattice import Lattice
@@ -31,7 +31,7 @@ def wants_symmetry_rows(model: str, symmetry: bool | None) -> bool:
     """Unless told otherwise, only QAPSE has them."""
     if symmetry is None:
         return model == "qapse"
-    if not symmetry and model == "qapse":
+    if not checks.flag("symmetry", symmetry) and model == "qapse":
         raise InputError("The model 'qapse' without its symmetry rows is 'qap'. Name that one.")
     return bool(symmetry)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qapviz import checks
 from qapviz.arrays import Ints
 from qapviz.budget import Status
 from qapviz.errors import InputError
@@ -31,7 +32,8 @@ def exact(
     solver_log: bool = False,
 ) -> Result:
     """`symmetry` adds the symmetry rows to any model; `warm_start` gives the solver DACN's map."""
-    check_switches(symmetry=symmetry, warm_start=warm_start, solver_log=solver_log)
+    warm_start = checks.flag("warm_start", warm_start)
+    solver_log = checks.flag("solver_log", solver_log)
     model, solver = choose(model, solver)
     if model is not None:
         symmetry = wants_symmetry_rows(model, symmetry)
@@ -64,7 +66,6 @@ def prove(
     symmetry: bool | None = None,
     warm_start: bool = True,
     solver_log: bool = False,
-    details: Mapping[str, Any] | None = None,
 ) -> Result:
     """Solve a whole Subproblem. The feasible `start` comes back if nothing better is found."""
     settings = Settings(run.budget, run.threads, start if warm_start else None, log=solver_log)
@@ -79,11 +80,5 @@ def prove(
         bound=np.inf
         if solution.status == Status.OPTIMAL
         else solution.bound,  # cut to the objective
-        details={**solution.details, **(details or {})},
+        details=solution.details,
     )
-
-
-def check_switches(**switches: object) -> None:
-    for name, value in switches.items():
-        if value is not None and not isinstance(value, bool | np.bool_):
-            raise InputError(f"{name} must be True or False, not {value!r}.")

@@ -15,7 +15,7 @@ Row = Mapping[str, Any]
 COUNTS = {"variables": "Variables", "rows": "Rows", "nonzeros": "Non-zeros in the rows"}
 MEASURES = {"lp_share": "LP bound / objective", "nodes": "Nodes", "solve_seconds": "Solve time (s)"}
 MARKERS = "osD^"
-DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 4)))
+DASHES: Sequence[Any] = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 4)))
 
 
 def draw_sizes(rows: Sequence[Row]) -> Figure:
@@ -46,7 +46,7 @@ def draw_sizes(rows: Sequence[Row]) -> Figure:
 
 
 def _draw_line(
-    ax: Axes, rows: list[Row], along: str, name: str, style: dict[str, Any], dashes: Any
+    ax: Axes, rows: Sequence[Row], along: str, name: str, style: dict[str, Any], dashes: Any
 ) -> None:
     rows = sorted((row for row in rows if row[name] is not None), key=lambda row: row[along])
     ax.plot([row[along] for row in rows], [row[name] for row in rows], linestyle=dashes, **style)

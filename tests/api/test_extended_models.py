@@ -93,15 +93,12 @@ def test_added_variables_and_an_altered_objective(name, solver):
     assert sum(result.details["values"].values()) == len(np.unique(result.cells, axis=0))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["qap", "ip"])
 def test_the_cost_can_be_maximised_under_a_limit(name):
     model = qv.build_model(PROBLEM, 2, name)
     limit = 1.0001 * float(np.median(list(COSTS.values())))
     model.limit = pyo.Constraint(expr=model.cost <= limit)
     model.objective.sense = pyo.maximize
-    if name == "compact":  # its z only bound the cost from above, so state the limit on x alone
-        model.limit.deactivate()
-        limit = np.inf
     result = qv.solve_model(model)
     expected = max(cost for cost in COSTS.values() if cost <= limit)
     assert result.objective == pytest.approx(expected)

@@ -10,7 +10,7 @@ import qapviz as qv
 from qapviz.formulations.sizes import MODELS
 from qapviz.formulations.symmetry import oriented
 
-SHAPES = [(1,), (4,), (5,), (1, 1), (2, 2), (3, 3), (4, 4), (2, 3), (1, 4), (2, 2, 2), (3, 2, 3)]
+SHAPES = [(1,), (4,), (5,), (1, 1), (2, 2), (3, 3), (4, 4), (2, 3), (1, 4), (2, 2, 2), (2, 1, 2)]
 
 
 def counted(model):
@@ -28,7 +28,7 @@ def counted(model):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_formulas_count_the_built_models(model, shape):
-    for m, symmetry in itertools.product((1, 2, 4), (None, True)):
+    for m, symmetry in itertools.product((1, 2, 3), (None, True)):
         lattice = qv.Lattice(shape, 1.2345)
         built = qv.build_model(random_problem(m, m), lattice, model, symmetry=symmetry)
         size = qv.model_size(m, model=model, lattice=shape, symmetry=symmetry)

@@ -72,7 +72,7 @@ def test_ctrl_c_gives_a_map_and_a_bound(solver):
     assert 0 < result.bound < PROVED[10, 4] <= result.objective * (1 + 1e-9)
 
 
-def test_a_killed_worker_is_reported_and_replaced(monkeypatch):
+def test_a_killed_worker_is_reported_and_replaced():
     def kill_it(progress):
         if progress.stage == "proving":
             os.kill(worker._process.pid, signal.SIGKILL)

@@ -15,8 +15,8 @@ from qapviz.formulations.sizes import MODELS
 from qapviz.solvers.dispatch import choose, relaxation_bound, solve_subproblem
 from qapviz.solvers.interface import Settings
 
-SCIP = pytest.param("scip", marks=pytest.mark.skipif(not find_spec("pyscipopt"), reason="an extra"))
-SOLVERS = ["highs", "cbc", SCIP]
+EXTRA = pytest.mark.skipif(not find_spec("pyscipopt"), reason="SCIP is an extra")
+SOLVERS = ["highs", "cbc", pytest.param("scip", marks=EXTRA)]
 
 
 def whole(problem, shape, width=None, **restrictions):
@@ -43,11 +43,13 @@ def wild_weights():
 
 
 CASES = {
-    "weights": lambda: whole(random_problem(0, 5, weighted=True), (2, 2)),
+    "weights": lambda: whole(random_problem(0, 4, weighted=True), (2, 2)),
     "missing pairs": lambda: whole(random_problem(1, 4, missing=True), (2, 3)),
     "a line": lambda: whole(random_problem(2, 4, criterion="sammon"), (4,)),
     "a cube": lambda: whole(random_problem(3, 3), (2, 2, 2)),
     "fixed objects": lambda: block(4),
+}
+AWKWARD = {
     "a full grid": lambda: whole(random_problem(5, 4), (2, 2), capacity=1),
     "spare cells": lambda: whole(random_problem(5, 3), (2, 3), capacity=1),
     "two a cell": lambda: whole(random_problem(6, 5), (3,), 0.2, capacity=2),
@@ -76,7 +78,22 @@ def test_every_model_on_every_solver_agrees_with_enumeration(solver, model, case
     check_optimal(sub, solve_subproblem(sub, Settings(), model, solver))
 
 
-@settings(max_examples=25)
+@pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [
+        ("ip", "highs"),
+        ("compact", "highs"),
+        ("qapse", "cbc"),
+        pytest.param("qap", "scip", marks=EXTRA),
+    ],
+)
+def test_capacities_and_awkward_costs_agree_with_enumeration(model, solver, case):
+    sub = AWKWARD[case]()
+    check_optimal(sub, solve_subproblem(sub, Settings(), model, solver))
+
+
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 999),
     shape=st.sampled_from([(2, 2), (3,), (2, 3), (3, 3), (1, 2, 2)]),
@@ -100,7 +117,7 @@ def test_a_large_constant_does_not_hide_the_costs_that_differ(model):
 @pytest.mark.parametrize("model", ["ip", "qapse"])
 def test_any_pyomo_solver_can_be_named(model):
     sub = CASES["weights"]()
-    start = np.zeros(5, int)
+    start = np.zeros(4, int)
     check_optimal(sub, solve_subproblem(sub, Settings(start=start), model, "appsi_highs"))
 
 

@@ -11,12 +11,6 @@ from qapviz.errors import counted
 from qapviz.io.writing import check_output, replacing
 from qapviz.lattice import Lattice
 
-Symmetry = Annotated[
-    bool | None,
-    typer.Option("--symmetry/--no-symmetry", help="The symmetry rows; by default only in qapse."),
-]
-Mask = Annotated[str | None, typer.Option(metavar="FILE", help="Which cells are usable.")]
-
 
 @options.with_option_groups
 def export(
@@ -28,9 +22,9 @@ def export(
     width: options.Width = None,
     scale: options.Scale = None,
     dimensions: options.Dimensions = None,
-    symmetry: Symmetry = None,
+    symmetry: options.Symmetry = None,
     pins: options.Pins = None,
-    mask: Mask = None,
+    mask: options.Mask = None,
     inputs: Inputs,
 ) -> None:
     """Write a model as an LP or MPS file, for any other solver."""
