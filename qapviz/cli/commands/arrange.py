@@ -10,12 +10,6 @@ from qapviz.cli.inputs import Inputs
 from qapviz.cli.outputs import Outputs
 from qapviz.lattice import Lattice
 
-Mask = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FILE", help="A line for each row: 1 for a usable cell, 0 for a closed one."
-    ),
-]
 Width = Annotated[
     float | None, typer.Option(help="The grid's longest edge; by default the one of least stress.")
 ]
@@ -35,7 +29,7 @@ def arrange(
     favour: Favour = "distances",
     capacity: Annotated[int, typer.Option(help="The most objects that a cell may hold.")] = 1,
     pins: options.Pins = None,
-    mask: Mask = None,
+    mask: options.Mask = None,
     width: Width = None,
     method: Method = "anneal",
     model: options.Model = None,

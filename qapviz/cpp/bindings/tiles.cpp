@@ -5,7 +5,6 @@
 
 #include "bindings/arrays.hpp"
 #include "tiles/annealing.hpp"
-#include "tiles/relaxing.hpp"
 
 namespace qapviz {
 namespace {
@@ -52,6 +51,9 @@ void bind_annealing(nb::module_& module) {
       [](const BoardArrays& board, const Arrays& cost, Input<int32_t, 2> starts,
          Input<double, 1> heat, double chill, int sweeps, uint64_t seed, int threads,
          const Watch& watch) {
+        require(
+            starts.shape(1) == board.dissimilarities.shape(0) && heat.shape(0) == starts.shape(0),
+            "each start needs a place for every object, and a heat");
         Annealed annealed;
         {
           nb::gil_scoped_release released;
@@ -64,16 +66,6 @@ void bind_annealing(nb::module_& module) {
       },
       "board"_a, "cost"_a, "starts"_a, "heat"_a, "chill"_a, "sweeps"_a, "seed"_a, "threads"_a,
       "watch"_a);
-}
-
-Output<float> relax(Input<float, 2> dissimilarities, const StressArrays& stress,
-                    Input<float, 2> points, int threads, const Watch& watch) {
-  std::vector<float> moved;
-  {
-    nb::gil_scoped_release released;
-    moved = relaxed(table(dissimilarities), stress.terms(), table(points), threads, watch);
-  }
-  return to_numpy(std::move(moved), {points.shape(0), 3});
 }
 
 }  // namespace
@@ -91,8 +83,6 @@ void bind_tiles(nb::module_& module) {
            "strength"_a);
   bind_annealing<StressArrays>(module);
   bind_annealing<LinkArrays>(module);
-  module.def("relax_tiles", relax, "dissimilarities"_a, "stress"_a, "points"_a, "threads"_a,
-             "watch"_a);
 }
 
 }  // namespace qapviz

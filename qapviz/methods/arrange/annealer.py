@@ -6,7 +6,6 @@ from qapviz import _core
 from qapviz.arrays import Floats, Ints
 from qapviz.methods.arrange import links
 from qapviz.methods.arrange.levels import CoarseLevel, Level
-from qapviz.methods.arrange.places import in_three_dimensions
 from qapviz.methods.run import Run
 
 NEARBY_CELLS = 25
@@ -24,17 +23,18 @@ class Annealer:
         self._watch = run.budget.watch(f"arranging {len(objects):,} {stage}", 1)
         self._board = _core.TileBoard(
             objects.dissimilarities,
-            in_three_dimensions(places.cells),
+            np.pad(places.cells, [(0, 0), (0, 3 - places.cells.shape[1])]).astype(np.float32, "C"),
             np.r_[0, np.cumsum(places.sizes)].astype(np.int32),
             places.cell_of.astype(np.int32),
             places.open_count,
             places.nearby(NEARBY_CELLS).astype(np.int32),
             objects.most_similar(SIMILAR_OBJECTS, run.budget).astype(np.int32),
         )
-        if favour == "distances":
-            self._cost = _core.TileStress(objects.weights, pitch or 0.0)
-        else:
-            self._cost = _neighbour_cost(level)
+        self._cost = (
+            _core.TileStress(objects.weights, pitch or 0.0)
+            if favour == "distances"
+            else _neighbour_cost(level)
+        )
 
     def anneal(
         self, layouts: Ints, heat: float | Floats, chill: float, sweeps: int

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from qapviz.arrays import Floats, Ints, Singles
+from qapviz.arrays import Floats, Ints
 from qapviz.lattice import Lattice
 from qapviz.restrictions import Restrictions
 
@@ -79,11 +79,6 @@ class Places:
             self.positions[pairs].mean(axis=1), axis=0, return_inverse=True, return_counts=True
         )
         return Places(cells, room, self.pins), pairs[np.argsort(cell_of.ravel(), kind="stable")]
-
-
-def in_three_dimensions(points: Floats) -> Singles:
-    """Points as the compiled search takes them."""
-    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])]).astype(np.float32, order="C")
 
 
 def _adjacent_in_pairs(points: Floats) -> Ints:

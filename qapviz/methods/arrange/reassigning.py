@@ -6,46 +6,55 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from qapviz import _core
-from qapviz.arrays import Floats, Ints
+from qapviz.arrays import Ints, Singles
+from qapviz.budget import Budget, Progress
 from qapviz.methods.arrange.levels import Level
-from qapviz.methods.arrange.places import Places, in_three_dimensions
-from qapviz.methods.run import Run
+from qapviz.methods.arrange.objects import Objects
+from qapviz.methods.arrange.places import Places
 
-RELAXING_STEPS = 4
-WINDOW_PLACES = 1024  # assignment takes cubic time, so a larger grid is done a window at a time
+# Assignment takes cubic time, so a large grid is done a window at a time.
+WINDOW_PLACES = 1024
+WINDOW_DISTANCES = 1 << 21  # from a window's places to all the objects
 
 
-def reassigned(run: Run, level: Level, layout: Ints, pitch: float | None) -> Ints:
-    """Let the objects drift off the grid towards less stress, then assign them to places again."""
-    wishes, layout = _drifted(run, level, layout, pitch), layout.copy()
-    for window in _windows(level.places):
-        if run.budget.stopped():
+def reassigned(level: Level, layout: Ints, pitch: float, budget: Budget) -> Ints:
+    """The best places for the objects, if each saw all the others stay where they are.
+
+    For Euclidean data on a full grid, this never raises the stress. `pitch` is in the level's
+    unit of dissimilarity.
+    """
+    positions, layout = level.places.positions, layout.copy()
+    windows = list(_windows(level.places, min(WINDOW_PLACES, WINDOW_DISTANCES // len(layout))))
+    for done, window in enumerate(windows):
+        budget.report(Progress("reassigning", done, len(windows)))
+        if budget.stopped():
             break
         inside = np.flatnonzero(np.isin(layout, window))
-        costs = cdist(wishes[inside], level.places.positions[window], "sqeuclidean")
+        distances = (pitch * cdist(positions[layout], positions[window])).astype(np.float32)
+        costs = _costs(level.objects, inside, distances)
         layout[inside] = window[linear_sum_assignment(costs)[1]]
     return layout
 
 
-def _drifted(run: Run, level: Level, layout: Ints, pitch: float | None) -> Floats:
-    objects, watch = level.objects, run.budget.watch("reassigning")
-    stress = _core.TileStress(objects.weights, pitch or 0.0)
-    points = in_three_dimensions(level.places.positions[layout])
-    for _ in range(RELAXING_STEPS):
-        moved = _core.relax_tiles(objects.dissimilarities, stress, points, run.threads, watch)
-        points[objects.free] = moved[objects.free]
-    return points[:, : level.places.cells.shape[1]].astype(float)
+def _costs(objects: Objects, movers: Ints, distances: Singles) -> Singles:
+    """Each mover's stress in each place, less a constant of its own."""
+    # Centring drops more of that constant, which would swamp single precision.
+    lengths, squares = (x - x.mean(axis=1, keepdims=True) for x in (distances, distances**2))
+    given = objects.dissimilarities[movers]
+    if objects.weights is None:
+        return np.asarray(squares.sum(axis=0) - 2 * (given @ lengths))
+    weights = objects.weights[movers]
+    return np.asarray(weights @ squares - 2 * ((weights * given) @ lengths))
 
 
-def _windows(places: Places) -> Iterator[Ints]:
+def _windows(places: Places, size: int) -> Iterator[Ints]:
     """The open places in square windows, then in others that lie across their edges."""
-    if places.open_count <= WINDOW_PLACES:
+    if places.open_count <= size:
         yield np.arange(places.open_count)
         return
     positions = places.positions[: places.open_count] - places.open_cells.min(axis=0)
     dimensions = max(np.count_nonzero(positions.any(axis=0)), 1)
-    side = int((WINDOW_PLACES / places.room.max()) ** (1 / dimensions))
+    side = int((size / places.room.max()) ** (1 / dimensions))
     for offset in (0, side // 2) if side > 1 else ():
         window_of = np.unique((positions + offset) // side, axis=0, return_inverse=True)[1].ravel()
         ends = np.cumsum(np.bincount(window_of))

@@ -98,17 +98,19 @@ class _Race:
         best: Ints = layouts[0]
         if self.run.budget.stopped():
             return best
-        if self.favour == "distances" or quality.sums(problem, positions[best]).least_stress < FLAT:
-            best = self._reassign_while_gaining(level, annealer, best, costs[0])
+        sums = quality.sums(problem, positions[best])
+        if self.favour == "distances" or sums.least_stress < FLAT:
+            pitch = self.pitch or sums.best_pitch / level.objects.unit
+            best = self._reassign_while_gaining(level, annealer, pitch, best, costs[0])
         if self.favour == "neighbours" and self.small:
             best = max([best, *layouts], key=lambda layout: quality.dpq(problem, positions[layout]))
         return best
 
     def _reassign_while_gaining(
-        self, level: Level, annealer: Annealer, best: Ints, least: float
+        self, level: Level, annealer: Annealer, pitch: float, best: Ints, least: float
     ) -> Ints:
         for _ in range(REASSIGNMENTS):
-            moved = reassigned(self.run, level, best, self.pitch)
+            moved = reassigned(level, best, pitch, self.run.budget)
             if np.array_equal(moved, best):
                 break
             (found,), (cost,) = annealer.anneal(moved[None], 0, 0, 1)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import oracles
 import pytest
@@ -7,13 +9,14 @@ from scipy.optimize import linear_sum_assignment, quadratic_assignment
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
-from qapviz import _core
 from qapviz.api.arguments import new_run
-from qapviz.methods.arrange import links
+from qapviz.budget import Budget
+from qapviz.methods.arrange import links, search
 from qapviz.methods.arrange.annealer import Annealer
 from qapviz.methods.arrange.levels import Level
 from qapviz.methods.arrange.objects import Objects
 from qapviz.methods.arrange.places import Places
+from qapviz.methods.arrange.reassigning import reassigned
 from qapviz.restrictions import restrictions
 
 FAVOURS = ["distances", "neighbours"]
@@ -41,6 +44,15 @@ def random_case(seed, most):
     return problem, {"mask": mask, "capacity": capacity, "pins": pins}
 
 
+@pytest.fixture
+def hasty(monkeypatch):
+    """For tests of validity, which a short search shows as well as a long one."""
+    for favour, effort in search.EFFORTS.items():
+        monkeypatch.setitem(search.EFFORTS, favour, replace(effort, coarsest=12, sweeps=30))
+    monkeypatch.setattr(search, "SMALL_STARTS", 6)
+
+
+@pytest.mark.usefixtures("hasty")
 @given(st.integers(0, 10_000), st.sampled_from(FAVOURS))
 def test_capacity_pins_and_mask_hold(seed, favour):
     problem, rules = random_case(seed, 160)
@@ -54,6 +66,7 @@ def test_capacity_pins_and_mask_hold(seed, favour):
         assert oracles.objective(problem, factor * result.coordinates) >= result.objective - 1e-12
 
 
+@pytest.mark.kernel
 @given(st.integers(0, 10_000), st.sampled_from(["best pitch", "fixed pitch", "neighbours"]))
 def test_the_running_cost_of_many_swaps_is_the_true_cost(seed, kind):
     problem, rules = random_case(seed, 40)
@@ -140,6 +153,7 @@ def test_a_pair_of_no_weight_has_no_say(favour):
 
 
 @pytest.mark.parametrize("favour", FAVOURS)
+@pytest.mark.usefixtures("hasty")
 def test_the_seed_alone_decides_the_map(favour):
     problem = oracles.random_problem(0, 150)
     one, same, other = (
@@ -152,6 +166,7 @@ def test_the_seed_alone_decides_the_map(favour):
 
 @pytest.mark.parametrize("favour", FAVOURS)
 @pytest.mark.parametrize("calls", [0, 3, 10, 14, 20])
+@pytest.mark.usefixtures("hasty")
 def test_a_stop_at_any_moment_gives_a_valid_map(favour, calls, monkeypatch):
     remaining = iter([1.0] * calls)
     monkeypatch.setattr("qapviz.budget.Budget.remaining", property(lambda _: next(remaining, 0)))
@@ -162,12 +177,24 @@ def test_a_stop_at_any_moment_gives_a_valid_map(favour, calls, monkeypatch):
     assert tuple(result.cells[5]) == (3, 3)
 
 
-def test_relaxing_is_a_step_of_majorisation():
-    rng = np.random.default_rng(0)
-    given, weights = oracles.terms(oracles.random_problem(0, 300, weighted=True))
-    points = rng.random((300, 3))
-    pulls = weights * given / (0.5 * cdist(points, points) + np.eye(300))
-    expected = weights @ points + pulls.sum(1)[:, None] * points - pulls @ points
-    stress = _core.TileStress(weights.astype("f"), 0.5)
-    moved = _core.relax_tiles(given.astype("f"), stress, points.astype("f"), 2, lambda _: False)
-    assert moved == pytest.approx(expected / weights.sum(1)[:, None], abs=1e-4)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_reassignment_shifts_a_whole_ring_back(weighted):
+    points, budget = grid_points((9, 9)), Budget()
+    weights = oracles.random_problem(0, 81, weighted=weighted).weights
+    problem, lattice = qv.Problem.from_points(points, weights=weights), qv.Lattice(9)
+    objects = Objects.of(problem, np.zeros(0, int), True, budget)
+    level = Level(objects, Places.of(lattice, restrictions(problem, lattice, capacity=1), 81))
+    layout, ring = np.arange(81), [30, 31, 32, 41, 50, 49, 48, 39]
+    layout[ring] = np.roll(ring, 1)
+    assert np.array_equal(reassigned(level, layout, 1 / objects.unit, budget), np.arange(81))
+
+
+@pytest.mark.parametrize("capacity", [1, 3])
+@pytest.mark.usefixtures("hasty")
+def test_a_grid_of_many_windows_stays_valid(capacity, monkeypatch):
+    problem = oracles.random_problem(0, 140)
+    whole = qv.arrange(problem, capacity=capacity)
+    monkeypatch.setattr("qapviz.methods.arrange.reassigning.WINDOW_PLACES", 30)
+    result = qv.arrange(problem, capacity=capacity)
+    assert np.unique(result.cells, axis=0, return_counts=True)[1].max() <= capacity
+    assert result.stress == pytest.approx(whole.stress, rel=0.05)
