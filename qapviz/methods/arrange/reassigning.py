@@ -53,7 +53,7 @@ def _windows(places: Places, size: int) -> Iterator[Ints]:
         yield np.arange(places.open_count)
         return
     positions = places.positions[: places.open_count] - places.open_cells.min(axis=0)
-    dimensions = max(np.count_nonzero(positions.any(axis=0)), 1)
+    dimensions = max(int(positions.any(axis=0).sum()), 1)
     side = int((size / places.room.max()) ** (1 / dimensions))
     for offset in (0, side // 2) if side > 1 else ():
         window_of = np.unique((positions + offset) // side, axis=0, return_inverse=True)[1].ravel()
