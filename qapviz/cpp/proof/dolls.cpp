@@ -1,0 +1,94 @@
+#include "proof/dolls.hpp"
+
+#include <algorithm>
+
+namespace qapviz::proof {
+namespace {
+
+constexpr int kRestartEvery = 2;
+constexpr double kPromising = 1.3;  // times the best cost: worth a scan of the whole lattice
+constexpr size_t kMostCells = 4'000'000;
+
+Objects sorted_from(const Objects& order, size_t from) {
+  Objects objects(order.begin() + from, order.end());
+  std::sort(objects.begin(), objects.end());
+  return objects;
+}
+
+}  // namespace
+
+Doll& Dolls::of(const Objects& order, size_t from) {
+  const auto [place, added] = dolls_.try_emplace(sorted_from(order, from));
+  if (added) place->second.objects = place->first;
+  return place->second;
+}
+
+const Doll* Dolls::find(const Objects& order, size_t from) const {
+  const auto place = dolls_.find(sorted_from(order, from));
+  return place == dolls_.end() ? nullptr : &place->second;
+}
+
+std::vector<double> Dolls::bounds(const Objects& order) const {
+  std::vector<double> bounds(order.size() + 1);
+  for (size_t from = order.size(); from-- > 0;) {
+    const Doll* doll = find(order, from);
+    bounds[from] = std::max(bounds[from + 1], doll ? doll->bound.load() : 0);
+    meter_.charge(10 * (order.size() - from));
+  }
+  return bounds;
+}
+
+void Dolls::forget_if_crowded(size_t spared) {
+  for (const bool proved : {false, true}) {
+    if (dolls_.size() * spared < (proved ? kMostCells / 2 : kMostCells)) return;
+    last_polished_.clear();
+    for (auto place = dolls_.begin(); place != dolls_.end();) {
+      const bool forgotten = place->first.size() < spared && place->second.proved == proved;
+      place = forgotten ? dolls_.erase(place) : std::next(place);
+    }
+  }
+}
+
+void Dolls::offer(Doll& doll, const Cells& cells) const {
+  const double cost = instance_.cost(doll.objects, cells);
+  if (cost < doll.cost || doll.cells.empty()) {
+    doll.cells = cells;
+    doll.cost = cost;
+  }
+}
+
+void Dolls::seed(Doll& doll, const Doll& other) {
+  if (doll.proved || other.cells.empty()) return;
+  Cells cells(doll.objects.size(), Descent::kNowhere);
+  for (size_t a = 0, b = 0; a < cells.size(); ++a) {
+    while (b + 1 < other.objects.size() && other.objects[b] < doll.objects[a]) ++b;
+    if (other.objects[b] == doll.objects[a]) cells[a] = other.cells[b];
+  }
+  descent_.complete(doll.objects, cells);
+  descend_from(doll, std::move(cells), false);
+}
+
+void Dolls::polish(Doll& doll, double work) {
+  if (doll.proved) return;
+  const double end = meter_.work() + work;
+  // Dolls of one size mostly differ by an object or two.
+  const Doll*& peer = last_polished_[doll.objects.size()];
+  if (peer && peer != &doll) seed(doll, *peer);
+  peer = &doll;
+  do {
+    if (++doll.attempts % kRestartEvery == 0 || doll.cells.empty())
+      descend_from(doll, descent_.scattered(doll.objects), true);
+    else
+      descend_from(doll, descent_.shaken(doll.objects, doll.cells), false);
+  } while (meter_.work() < end);
+}
+
+void Dolls::descend_from(Doll& doll, Cells cells, bool far) {
+  descent_.descend(doll.objects, cells, false);
+  if (far && !(instance_.cost(doll.objects, cells) > kPromising * doll.cost))
+    descent_.descend(doll.objects, cells, true);
+  offer(doll, cells);
+  meter_.charge(2 * cells.size() * cells.size() + 100);
+}
+
+}  // namespace qapviz::proof

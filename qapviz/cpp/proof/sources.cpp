@@ -1,0 +1,56 @@
+#include "proof/sources.hpp"
+
+#include "proof/knob.hpp"
+
+namespace qapviz::proof {
+namespace {
+
+constexpr double kMostTableBytes = 128 << 20;
+
+// The tables reach this many times an object's mean share of the cost, or up to twice that.
+// What the bound falls short by seldom does.
+const double kReach = knob("REACH", 6);
+
+}  // namespace
+
+AnyCosts Sources::choose(const Objects& objects, double cost) {
+  const bool symmetric = instance_.is_symmetric(objects);
+  const double n = double(objects.size());
+  const double unit = std::exp2(std::ceil(std::log2(kReach * cost / n / RoundedCosts::kCeiling)));
+  const double bytes = n * n / 2 * RoundedCosts::table_bytes(board(symmetric));
+  if (!std::isnormal(unit) || bytes > kMostTableBytes || !resolves(objects, cost, unit)) {
+    if (!exact_[symmetric])
+      exact_[symmetric] = std::make_shared<ExactCosts>(instance_, board(symmetric));
+    return exact_[symmetric];
+  }
+  double held = 0;
+  for (const auto& [key, costs] : rounded_) held += costs->bytes();
+  if (held > kMostTableBytes) rounded_.clear();
+  auto& costs = rounded_[{symmetric, unit}];
+  if (!costs) costs = std::make_shared<RoundedCosts>(instance_, board(symmetric), unit);
+  return costs;
+}
+
+const Board& Sources::board(bool symmetric) {
+  if (!boards_[symmetric]) boards_[symmetric].emplace(instance_, symmetric);
+  return *boards_[symmetric];
+}
+
+// Whether the unit is well below what moving a lightly weighted pair costs. If not, rounded
+// costs would still be safe, but could not tell a great many maps apart.
+bool Sources::resolves(const Objects& objects, double cost, double unit) const {
+  std::vector<double> weights;
+  double total = 0;
+  for (size_t a = 0; a < objects.size(); ++a)
+    for (size_t b = 0; b < a; ++b)
+      if (const double weight = instance_.weight(objects[a], objects[b]); weight > 0) {
+        weights.push_back(weight);
+        total += weight;
+      }
+  if (weights.empty()) return true;
+  const auto light = weights.begin() + weights.size() / 10;
+  std::nth_element(weights.begin(), light, weights.end());
+  return 10 * unit < *light * (instance_.pitch * instance_.pitch + cost / total);
+}
+
+}  // namespace qapviz::proof
