@@ -81,7 +81,7 @@ def oversized(folder: Path) -> dict[str, Path]:
 
 def seconds_to_refuse(path: Path) -> float:
     command = [sys.executable, "-c", REFUSAL.format(cap=MEMORY_CAP), str(path)]
-    return round(float(subprocess.check_output(command, text=True)), 3)
+    return round(float(subprocess.check_output(command, text=True)), 2)
 
 
 def main() -> None:

@@ -39,7 +39,7 @@ def read_mask(path: PathLike) -> Bools:
 def _drawn(text: str) -> Bools:
     numbered = enumerate(text.splitlines(), 1)
     lines = {n: line for n, line in numbered if line.strip(" ") and not _COMMENT.fullmatch(line)}
-    if len(lines) > limits.LATTICE_SIDE:
+    if max(lines, default=0) - min(lines, default=0) >= limits.LATTICE_SIDE:
         raise _too_large()
     rows = _cells(lines)
     if not rows:
@@ -68,7 +68,8 @@ def _cells(lines: dict[int, str]) -> dict[int, list[str]]:
         )
     if len(symbols) == 1 and not symbols & set("01"):  # a picture, with blanks for closed cells
         width = max(len(line.rstrip()) for line in lines.values())
-        return {number: list(line.rstrip().ljust(width)) for number, line in lines.items()}
+        rows = range(min(lines), max(lines) + 1)
+        return {number: list(lines.get(number, "").rstrip().ljust(width)) for number in rows}
     is_spaced = any(len(line.split()) > 1 for line in lines.values())
     return {n: line.split() if is_spaced else list(line.strip()) for n, line in lines.items()}
 

@@ -71,9 +71,10 @@ def _begins_as_matrix(table: Table, columns: list[int]) -> bool:
 
 
 def _has_more_rows(text: Text, table: Table, most: int) -> bool:
-    """A lower bound on the rows is counted, and only as far as need be."""
-    file, rows = text.source.rewound(), -int(table.grid.lines[0])
+    """The lines with a number are counted, and only as far as need be."""
+    above = b"\n".join(text.head.splitlines()[: table.grid.lines[0] - 1])
+    file, rows = text.source.rewound(), -len(_LINE_WITH_DIGIT.findall(above))
     is_wide = table.grid.width > 100  # then every line is taken for a row, which is far quicker
-    while rows <= most and (chunk := file.read(HEAD_BYTES)):
-        rows += chunk.count(b"\n") if is_wide else len(_LINE_WITH_DIGIT.findall(chunk)) - 1
-    return rows > most
+    while rows <= most and (chunk := file.read(HEAD_BYTES) + file.readline(HEAD_BYTES)):
+        rows += chunk.count(b"\n") if is_wide else len(_LINE_WITH_DIGIT.findall(chunk))
+    return rows > most + is_wide * int(table.grid.lines[0])

@@ -24,6 +24,10 @@ def test_a_mask_reads_alike_however_it_is_drawn(saved, content):
     assert read_mask(saved(content)).tolist() == MASK
 
 
+def test_a_blank_line_within_a_picture_is_a_closed_row(saved):
+    assert read_mask(saved("##\n\n #\n")).tolist() == [[True, True], [False, False], [False, True]]
+
+
 def test_a_mask_from_numpy(tmp_path):
     np.save(tmp_path / "mask.npy", MASK)
     assert read_mask(tmp_path / "mask.npy").tolist() == MASK
