@@ -5,6 +5,8 @@ CPP := $(shell find qapviz/cpp -type f)
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(CPP) $(shell find instances -type f)
 INSTALL := $(BIN)/python -m pip install --quiet --editable
 
+as_root = { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq $(1); }
+
 .PHONY: demo test test-install lint format benchmarks browser clean
 
 demo: .venv/installed
@@ -40,8 +42,8 @@ benchmarks: .venv/developing
 # The page's tests need Chromium. Without it they are skipped, except in CI, where they fail.
 browser:
 	@command -v chromium || command -v chromium-browser || command -v google-chrome \
-		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium; } \
-		|| echo "No Chromium, so the tests of the interactive page will be skipped."
+		|| $(call as_root,chromium) || echo "No Chromium: the page's tests will be skipped."
+	@command -v pdftotext || $(call as_root,poppler-utils) || echo "No pdftotext: a PDF test will be skipped."
 
 clean:
 	rm -rf .venv build dist

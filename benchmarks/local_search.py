@@ -18,8 +18,10 @@ def against_baseline(m: int, side: int, starts: int, repeats: int) -> dict[str, 
     given = (problem.dissimilarities, m, side.bit_length() - 1, problem.width, starts)
     plain_seconds, plain = harness.best_time(partial(baseline, *given), 1 if m > 500 else 3)
     ours = partial(qv.solve, problem, "dacn", lattice=side, starts=starts)
-    one, result = harness.best_time(partial(ours, threads=1), repeats)
-    two, _ = harness.best_time(partial(ours, threads=2), repeats)
+    # In turn, so that a drift in the machine's speed falls on both.
+    runs = [harness.best_time(partial(ours, threads=1 + k % 2)) for k in range(2 * repeats)]
+    one, two = (min(seconds for seconds, _ in runs[first::2]) for first in (0, 1))
+    result = runs[0][1]
     return {
         "m": m,
         "side": side,
@@ -48,7 +50,7 @@ def memory(m: int, criterion: str) -> dict[str, object]:
 def main() -> None:
     quick = harness.arguments(__doc__).parse_args().quick
     print(harness.machine(), end="\n\n")
-    cases = [(150, 16, 100, 30), (300 if quick else 2500, 32, 10, 4)]
+    cases = [(150, 16, 100, 30), (300 if quick else 2500, 32, 10, 8)]
     harness.print_table([against_baseline(*case) for case in cases])
     harness.print_table([memory(2000 if quick else 10_000, name) for name in ("raw", "sammon")])
 

@@ -54,7 +54,7 @@ def _ratio(objective: float, total: float) -> float:
 def _all_blocks(problem: Problem) -> Iterator[tuple[Index, Index, float]]:
     """Blocks that hold each pair once; those on the diagonal hold it twice and count half."""
     count = len(problem)
-    for band in bands(count, count, 1 << 16):
+    for band in bands(count, count, 1 << 17):
         if problem.edges is not None and not problem._has_matrix:
             yield band, slice(None), 0.5  # one search gives a whole row
             continue

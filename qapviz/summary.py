@@ -22,7 +22,7 @@ def summary(result: Result) -> str:
     objects, dimensions = result.coordinates.shape
     where = f"in {counted(dimensions, 'dimension')}"
     if result.lattice is not None:
-        where = f"on a {result.lattice} lattice of width {result.lattice.width:.6g}"
+        where = f"on the {result.lattice} lattice of width {result.lattice.width:.6g}"
     sampled = ", estimated from sampled pairs" if result.estimated else ""
     lines = {
         "method": result.method,

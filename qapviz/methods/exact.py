@@ -13,7 +13,7 @@ from qapviz.formulations.sizes import check_room, wants_symmetry_rows
 from qapviz.lattice import Lattice
 from qapviz.methods.exact_start import first_map
 from qapviz.methods.run import Run
-from qapviz.result import Result
+from qapviz.result import Result, Step
 from qapviz.solvers.dispatch import choose, solve_subproblem
 from qapviz.solvers.interface import Settings
 from qapviz.subproblem import Subproblem
@@ -68,17 +68,19 @@ def prove(
     solver_log: bool = False,
 ) -> Result:
     """Solve a whole Subproblem. The feasible `start` comes back if nothing better is found."""
+    history = [Step("start", run.budget.elapsed, sub.cost(start))]
     settings = Settings(run.budget, run.threads, start if warm_start else None, log=solver_log)
     solution = solve_subproblem(sub, settings, model, solver, symmetry)
     best = start if solution.assignment is None else solution.assignment
     if not warm_start and solution.status != Status.OPTIMAL:
         best = min(best, start, key=sub.cost)
+    history.append(Step("solver", run.budget.elapsed, sub.cost(best)))
+    bound = np.inf if solution.status == Status.OPTIMAL else solution.bound  # cut to the objective
     return run.on_lattice(
         sub.lattice,
         best,
         status=solution.status,
-        bound=np.inf
-        if solution.status == Status.OPTIMAL
-        else solution.bound,  # cut to the objective
+        bound=bound,
         details=solution.details,
+        history=history,
     )

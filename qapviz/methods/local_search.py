@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,6 +25,7 @@ from qapviz.scoring import score
 STARTS = 100
 BATCH_CELLS = 1 << 22  # the maps of one batch of starts hold at most this many cells
 MOST_CELLS = 1 << 20  # for a search that tries every cell
+THREADED_OBJECTS = 1000  # from here, scoring the levels is worth threads
 SAME = 1e-9  # objectives this close, relatively, count as one
 
 
@@ -103,7 +104,9 @@ def search(
         found = parts[0] if parts else _run_starts(run, lattice, variant, keep, range(1), pairs)
         for part in parts[1:]:
             found = found.joined(part, keep)
-    return replace(found, history=tuple(_scored(run, found)))
+    with ThreadPoolExecutor(run.threads) as threads:
+        each = threads.map if len(run.problem) > THREADED_OBJECTS else map
+        return replace(found, history=tuple(each(partial(_scored, run.problem), found.history)))
 
 
 def _run_elsewhere(
@@ -155,12 +158,10 @@ def _run_starts(
     return found
 
 
-def _scored(run: Run, found: Population) -> Iterator[Step]:
-    for step in found.history:
-        assert step.lattice is not None
-        assert step.cells is not None
-        centres = (step.cells + 0.5) * step.lattice.pitch
-        yield replace(step, objective=score(run.problem, centres).objective)
+def _scored(problem: Problem, step: Step) -> Step:
+    assert step.lattice is not None
+    centres = step.lattice.centres(step.lattice.numbers(np.asarray(step.cells)))
+    return replace(step, objective=score(problem, centres).objective)
 
 
 def _method(variant: Variant) -> Callable[..., Result]:

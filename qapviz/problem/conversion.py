@@ -101,7 +101,8 @@ def as_square(data: Any, what: str) -> tuple[Floats, Labels | None]:
         if math.comb(count, 2) != array.size:
             raise InputError(
                 f"{array.size:,} {what} do not fill a triangle: {count} objects have "
-                f"{math.comb(count, 2):,} pairs and {count + 1} have {math.comb(count + 1, 2):,}."
+                f"{counted(math.comb(count, 2), 'pair')} and {count + 1} have "
+                f"{math.comb(count + 1, 2):,}."
             )
         return squareform(array, checks=False), None
     if array.ndim != 2 or array.shape[0] != array.shape[1]:

@@ -16,7 +16,7 @@ import qapviz as qv
 def test_the_summary_and_the_line_on_what_was_read(cli):
     finished = cli("solve", "eurodist", "--method", "DACN", "--lattice", "8x12")
     assert finished.code == 0
-    assert "21 objects on a 8 x 12 lattice" in finished.out
+    assert "21 objects on the 8 x 12 lattice" in finished.out
     assert "stress-1" in finished.out
     assert "21 objects, distances" in finished.err
 

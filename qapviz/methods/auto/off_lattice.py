@@ -18,6 +18,7 @@ from qapviz.result import Step
 AXES = 8  # of classical scaling, whose views are starts
 COARSE_SIDE = {1: 32, 2: 4, 3: 4}  # of the lattice whose DACN maps are starts
 RUGGED = 0.1  # above this stress local minima abound, and DACN's maps are the better starts
+HOPELESS = 1.04  # on a large problem, a start still this far behind after its race is dropped
 MOST_DESCENTS, DESCENT_PAIRS = 1600, 15_000_000  # shaking: descents, and descents times m^2
 DOUBLE_OBJECTS = 3000  # up to here, a nearly exact map is finished in double precision
 
@@ -30,7 +31,7 @@ class Effort:
 
 
 GLANCE, LOOK, SETTLE = Effort(4), Effort(7), Effort(200, 2e-5)
-CHILD, FINISH, CONVERGE = Effort(200, 1e-5, 2), Effort(300, 2e-6, 12), Effort(2000, 2e-7)
+CHILD, FINISH, CONVERGE = Effort(200, 1e-5, 2), Effort(300, 1e-5, 12), Effort(2000, 2e-7)
 
 
 def best_map(
@@ -78,7 +79,10 @@ class _Search:
                 break
             raced = self.polished(starts(count + 2 * (finalists - 1)), GLANCE)
             raced = self.polished(raced.best(finalists + count // 3).maps, LOOK)
-            pool += self.polished(raced.best(finalists).maps, CHILD if finalists > 1 else SETTLE)
+            if finalists > 1:
+                pool += self.polished(raced.best(finalists).maps, CHILD)
+            elif raced.lowest < HOPELESS * pool.lowest:
+                pool += self.polished(raced.best().maps, SETTLE)
             log.note(stage, pool)
         pool = evolved(pool, self.breed, descents, log)
         for stage, effort in (("relocating", FINISH), ("converging", CONVERGE)):
