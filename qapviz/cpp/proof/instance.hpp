@@ -18,9 +18,9 @@ using Cells = std::vector<Cell>;
 
 // Cells are handled in tiles of 4 x 4 on the last two axes, a vector lane each.
 constexpr int kTileSide = 4, kLanes = kTileSide * kTileSide;
-constexpr int lane_row(int lane) { return lane % kTileSide; }
-constexpr int lane_column(int lane) { return lane / kTileSide; }
-constexpr Cell cell_of(Cell tile, int lane) {
+constexpr int lane_row(unsigned lane) { return lane % kTileSide; }
+constexpr int lane_column(unsigned lane) { return lane / kTileSide; }
+constexpr Cell cell_of(Cell tile, unsigned lane) {
   return {tile[0], tile[1] + lane_row(lane), tile[2] + lane_column(lane)};
 }
 

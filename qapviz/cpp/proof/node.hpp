@@ -7,6 +7,9 @@ namespace qapviz::proof {
 
 // A cell for the next object, and a lower bound on every map that puts it there.
 struct Child {
+  Child() = default;
+  Child(Cell cell, double bound) : cell(cell), bound(bound) {}
+
   Cell cell;
   double bound;
 };

@@ -7,8 +7,9 @@ namespace qapviz::proof {
 namespace {
 
 constexpr OrderRule kRules[] = {{}, {1, 0}, {0.85, 0.5}};
-constexpr int kTrialsPerReview = 30;
-const double GREEDY = knob("GREEDY", 3), PEN = knob("PEN", 1);
+constexpr int kTrialsPerReview = 30;   // so that a lucky estimate does not stand for long
+constexpr int kDeepestFork = 5;        // of a greedy order from the present one
+constexpr double kGreedyShare = 0.75;  // of the work; the rest goes to single moves
 
 // The depth above which most of the work lies.
 template <class Path>
@@ -16,6 +17,14 @@ int peak_of(const Path& path) {
   size_t depth = 1;
   while (depth + 1 < path.size() && path[depth]->work < 0.8 * path.back()->work) ++depth;
   return int(depth);
+}
+
+// The samples of one order's path that hold for another order too.
+template <class Path>
+Path shared_part(const Path& path, const Objects& order, const Objects& other) {
+  const size_t same =
+      std::mismatch(order.begin(), order.end(), other.begin()).first - order.begin();
+  return {path.begin(), path.begin() + std::min(same + 1, path.size())};
 }
 
 }  // namespace
@@ -45,52 +54,41 @@ void Planner::improve(const AnyCosts& costs, double work) {
 
 template <class Costs>
 void Planner::improve_with(Costs& costs, double work) {
-  using Path = typename Survey<Costs>::Path;
   const Doll& doll = dolls_.of(order_);
   Survey survey(costs, doll.cost, dolls_, random_, meter_);
   // The more orders are tried, the surer an estimate must be for the best not to be a fluke.
-  const int size = int(std::clamp(knob("SZ", 16) * std::sqrt(work / 2e7), 12.0, 100.0));
+  const int size = int(std::clamp(16 * std::sqrt(work / 2e7), 12.0, 100.0));
   const Care glance{size, false}, close_look{4 * size, true};
-  Path path;
-  double least = 0;
-  const double end = meter_.work() + work;
-  for (int trial = 0; meter_.work() < end; ++trial) {
-    // An order is kept when its estimate is low, so a lucky estimate must not stand for long.
+  typename Survey<Costs>::Path path, tried;
+  double least = 0, greedy_work = 0;
+  const int64_t began = meter_.work();
+  for (int trial = 0; meter_.work() - began < work; ++trial) {
     if (trial % kTrialsPerReview == 0) {
       dolls_.forget_if_crowded(order_.size());
       path.clear();
       least = survey.extend(order_, path, close_look) + work_of_unproved_dolls(order_);
     }
-    const int64_t before = meter_.work();
     const int peak = peak_of(path);
-    const bool by_rule = trials_ < std::size(kRules);
-    const bool greedy = !by_rule && greedy_work_ <= GREEDY * moving_work_ && GREEDY;
-    Objects order = by_rule  ? order_by(kRules[trials_], costs.instance, doll, meter_)
-                    : greedy ? order_
-                             : with_one_moved(peak);
-    ++trials_;
-    const auto shared_path = [&] {
-      const size_t same =
-          std::mismatch(order.begin(), order.end(), order_.begin()).first - order.begin();
-      return Path(path.begin(), path.begin() + std::min(same + 1, path.size()));
-    };
-    Path tried = shared_path();
-    if (greedy) {
-      tried.resize(1 + random_.below(std::min(peak, int(knob("FROM", 5)))));
-      survey.extend_greedily(order, tried, glance,
-                             knob("PK", 0) ? knob("PK", 0) : peak * (0.6 + 0.6 * random_.uniform()),
-                             least);
+    Objects order = order_;
+    if (rules_tried_ < std::size(kRules)) {
+      order = order_by(kRules[rules_tried_++], costs.instance, doll, meter_);
+      tried = shared_part(path, order_, order);
+    } else if (const int64_t before = meter_.work();
+               greedy_work <= kGreedyShare * (before - began)) {
+      tried.assign(path.begin(), path.begin() + 1 + random_.below(std::min(peak, kDeepestFork)));
+      survey.extend_greedily(order, tried, glance, peak * (0.6 + 0.6 * random_.uniform()), least);
+      greedy_work += meter_.work() - before;
+    } else {
+      order = with_one_moved(peak);
+      tried = shared_part(path, order_, order);
     }
     const double limit = least - work_of_unproved_dolls(order);
-    if (order != order_ && survey.extend(order, tried, glance, limit) < limit) {
-      tried = shared_path();
-      if (survey.extend(order, tried, close_look, limit) < limit) {
-        least += tried.back()->work - limit;
-        order_ = order;
-        path = tried;
-      }
-    }
-    (greedy ? greedy_work_ : moving_work_) += meter_.work() - before;
+    if (order == order_ || survey.extend(order, tried, glance, limit) >= limit) continue;
+    tried = shared_part(path, order_, order);
+    if (survey.extend(order, tried, close_look, limit) >= limit) continue;
+    least -= limit - tried.back()->work;
+    order_ = order;
+    path = tried;
   }
 }
 
@@ -111,7 +109,7 @@ double Planner::work_of_unproved_dolls(const Objects& order) {
   double work = 0;
   for (size_t from = 2; from < order.size(); ++from) {
     const Doll* doll = dolls_.find(order, from);
-    if (!doll || !doll->proved) work += PEN * doll_work_[order.size() - from];
+    if (!doll || !doll->proved) work += doll_work_[order.size() - from];
   }
   meter_.charge(5 * order.size() * order.size());
   return work;

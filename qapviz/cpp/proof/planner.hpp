@@ -19,7 +19,7 @@ class Planner {
   // `size` nodes at each depth.
   double estimate(const AnyCosts& costs, double cut, int size);
 
-  // Tries other orders for about this much work.
+  // Tries other orders for about this much work, and takes the best if a fresh estimate agrees.
   void improve(const AnyCosts& costs, double work);
 
  private:
@@ -33,8 +33,7 @@ class Planner {
   const std::vector<double>& doll_work_;
   Meter& meter_;
   Random random_{0, 1};
-  size_t trials_ = 0;
-  double greedy_work_ = 0, moving_work_ = 0;
+  size_t rules_tried_ = 0;
 };
 
 }  // namespace qapviz::proof

@@ -1,22 +1,25 @@
 #include "proof/prover.hpp"
 
-#include "proof/knob.hpp"
 #include "proof/ordering.hpp"
 #include "proof/search.hpp"
 
 namespace qapviz::proof {
 namespace {
 
-constexpr double kTolerance = 1e-12;
+constexpr double kTolerance = 1e-12;  // of a proof, relative to the optimum
 
 // Amounts of work.
-const double kQuick = knob("QUICK", 1e7);  // a search this small is not worth planning
 constexpr double kWorthThreads = 1e6;
-constexpr double kLong = 1e9;  // a search this long should show its progress
+constexpr double kQuick = 1e7;  // a search this small is not worth planning
+constexpr double kLong = 1e9;   // and one this long should show its progress
 
-const double kSearchPerPlan = knob("RATIO", 4);  // planning ends at this ratio of work
-const double STOP = knob("STOP", 0), SUB = knob("SUB", 8), PL = knob("PL", .1);
-constexpr double kPatience = 30;        // a search is given up at this multiple of its estimate
+// Ratios of work.
+constexpr double kSearchPerPlan = 6;
+constexpr double kSearchPerPolish = 10;
+constexpr double kSearchPerInnerDoll = 8;  // a doll that takes less needs no plan of its own
+constexpr double kPatience = 30;           // a search is given up this far past its estimate
+constexpr double kOutOfSight = 3000;       // of what is foreseen to what has been done
+
 constexpr size_t kMostNewObjects = 40;  // in one plan
 
 Objects last(const Objects& order, size_t count) { return {order.end() - count, order.end()}; }
@@ -64,22 +67,12 @@ void Prover::settle(const Objects& order, double unplanned_work) {
   for (double planned = 0; !doll.proved; take_turns()) {
     const int64_t before = meter_.work();
     const double effort = std::max(kQuick / 2, planned / 2);
-    dolls_.polish(doll, effort / 10);
+    dolls_.polish(doll, effort / kSearchPerPolish);
     const AnyCosts costs = sources_.choose(order, doll.cost);
     const double affordable = std::max(unplanned_work, kSearchPerPlan * threads_ * planned);
     double work = planner.estimate(costs, doll.cost, sample_size(affordable));
     if (&doll == &whole_) outlook_ = work;
-    if (TRACE)
-      fprintf(stderr, "%*s plan n=%zu planned %.1e foreseen %.1e cost %g\n",
-              int(instance_.size() - order.size()), "", order.size(), planned, work,
-              doll.cost.load());
-    if (STOP && STOP < planned) {
-      planner.estimate(costs, doll.cost, 200);
-      fprintf(stdout, "%.2f ", std::log10(planner.estimate(costs, doll.cost, 400)));
-      fflush(stdout);
-      throw Stopped{};
-    }
-    if (STOP || (work > affordable && doll.cost < kInfinity)) {
+    if (work > affordable && doll.cost < kInfinity) {
       planner.improve(costs, effort);
       planned += meter_.work() - before;
       continue;
@@ -100,7 +93,7 @@ void Prover::settle_inner(const Objects& order, double work) {
     const Objects inner = last(order, count);
     const double expected = doll_work_[count - 1];
     if (expected > kQuick || !attempt(inner, expected, 2 * kQuick))
-      settle(inner, std::max(3 * kQuick, work / SUB));
+      settle(inner, std::max(3 * kQuick, work / kSearchPerInnerDoll));
   }
 }
 
@@ -123,16 +116,12 @@ bool Prover::attempt(const Objects& order, double work, double work_limit, doubl
   const int64_t before = meter_.work();
   if (const Doll* within = dolls_.find(order, 1)) dolls_.seed(doll, *within);
   dolls_.seed(doll, whole_);
-  if (work > 200.0 * n * n) dolls_.polish(doll, PL * std::min(work, kLong));
+  if (work > 200.0 * n * n) dolls_.polish(doll, std::min(work, kLong) / kSearchPerPolish);
   // The tolerance grows with the doll, or a tie with the next one in would not be cut off.
   const Goal goal{kTolerance * n / instance_.size(), cutoff, work_limit,
                   work > kWorthThreads ? threads_ : 1};
-  const double ub = doll.cost;
   const bool done = doll.is_perfect(instance_) || search(sources_.choose(order, doll.cost), order,
                                                          dolls_.bounds(order), doll, goal, meter_);
-  if (TRACE && meter_.work() - before > 1e6)
-    fprintf(stderr, "%*s search n=%zu work %.1e done %d ub %g -> %g\n", int(instance_.size() - n),
-            "", n, 1. * meter_.work() - before, done, ub, doll.cost.load());
   doll.proved = done && doll.cost <= cutoff;
   if (doll.proved) doll_work_[n] = double(meter_.work() - before);
   whole_.raise_bound(doll.bound);
@@ -157,7 +146,7 @@ size_t Prover::dolls_to_skip(const Objects& order, double work) const {
 void Prover::take_turns() {
   const double spent = double(meter_.work() - last_turn_);
   if (!sideline_ || whole_.proved || spent < 3 * kQuick) return;
-  const double share = outlook_ > 3000.0 * threads_ * meter_.work() ? 2 : 0.05;
+  const double share = outlook_ > kOutOfSight * threads_ * meter_.work() ? 2 : 0.05;
   dolls_.polish(whole_, share * spent / 4);
   if (!whole_.is_perfect(instance_)) sideline_(share * spent);
   last_turn_ = meter_.work();

@@ -77,14 +77,10 @@ class Search {
   void expand(const Node& node, std::vector<Child>& children, Meter& meter) const {
     const double limit = cut();
     children.clear();
-    tree_.list_children(node, limit, children);
+    vectorised([&] { tree_.list_children(node, limit, children); });
     tree_.bound_children(node, limit, children.data(), children.size(), meter);
-    size_t kept = 0;
-    for (const Child& child : children) {
-      children[kept] = child;
-      kept += children[kept].bound < limit;
-    }
-    children.resize(kept);
+    const auto is_cut = [&](const Child& child) { return !(child.bound < limit); };
+    children.erase(std::remove_if(children.begin(), children.end(), is_cut), children.end());
     std::sort(children.begin(), children.end(), [](const Child& a, const Child& b) {
       return a.bound != b.bound ? a.bound < b.bound : a.cell < b.cell;
     });

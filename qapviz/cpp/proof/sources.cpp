@@ -1,15 +1,23 @@
 #include "proof/sources.hpp"
 
-#include "proof/knob.hpp"
-
 namespace qapviz::proof {
 namespace {
 
 constexpr double kMostTableBytes = 128 << 20;
+constexpr double kMostBytesPerTile = 4096;
 
 // The tables reach this many times an object's mean share of the cost, or up to twice that.
 // What the bound falls short by seldom does.
-const double kReach = knob("REACH", 6);
+constexpr double kReach = 6;
+
+// Tables span the boxes round the candidates, which may be large, or nearly empty.
+bool suits_tables(const Board& board, const Objects& objects) {
+  size_t tiles = 0;
+  for (int object : objects) tiles = std::max(tiles, board.tiles(object).size());
+  const double bytes = RoundedCosts::table_bytes(board);
+  return bytes * objects.size() * objects.size() / 2 <= kMostTableBytes &&
+         bytes <= kMostBytesPerTile * tiles;
+}
 
 }  // namespace
 
@@ -17,8 +25,8 @@ AnyCosts Sources::choose(const Objects& objects, double cost) {
   const bool symmetric = instance_.is_symmetric(objects);
   const double n = double(objects.size());
   const double unit = std::exp2(std::ceil(std::log2(kReach * cost / n / RoundedCosts::kCeiling)));
-  const double bytes = n * n / 2 * RoundedCosts::table_bytes(board(symmetric));
-  if (!std::isnormal(unit) || bytes > kMostTableBytes || !resolves(objects, cost, unit)) {
+  if (!std::isnormal(unit) || !suits_tables(board(symmetric), objects) ||
+      !resolves(objects, cost, unit)) {
     if (!exact_[symmetric])
       exact_[symmetric] = std::make_shared<ExactCosts>(instance_, board(symmetric));
     return exact_[symmetric];

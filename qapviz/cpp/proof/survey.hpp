@@ -3,7 +3,6 @@
 #pragma once
 
 #include "proof/dolls.hpp"
-#include "proof/knob.hpp"
 #include "proof/sampling.hpp"
 
 namespace qapviz::proof {
@@ -12,8 +11,6 @@ struct Care {
   int size;     // nodes sampled at each depth
   bool polish;  // whether to look harder for the inner dolls' maps
 };
-
-inline const double POL = knob("POL", 2), CAND = knob("CAND", 12);
 
 template <class Costs>
 class Survey {
@@ -35,7 +32,7 @@ class Survey {
   double extend_greedily(Objects& order, Path& path, Care care, double peak, double limit) {
     while (is_open(order, path, limit)) {
       const size_t depth = path.size() - 1;
-      const double power = std::max(peak - depth - 1, knob("GM", 1.5));
+      const double power = std::max(peak - depth - 1, 1.5);
       const Objects before = order;
       const auto volume_with = [&](size_t place, Care effort) {
         order = before;
@@ -46,7 +43,7 @@ class Survey {
       };
       std::vector<std::pair<double, size_t>> ranked;
       for (size_t place = depth; place < order.size(); ++place)
-        if (place < depth + 3 || random_.below(int(order.size() - depth)) < CAND)
+        if (place < depth + 3 || random_.below(int(order.size() - depth)) < kRivals)
           ranked.emplace_back(volume_with(place, {care.size / 2, false}), place);
       // A first look flatters an object whose doll got a poor map, so the best get a second.
       std::sort(ranked.begin(), ranked.end());
@@ -57,12 +54,14 @@ class Survey {
       std::rotate(&order[depth], &order[best], &order[best] + 1);
       step(order, path, care);
       // Far past the peak there is little to gain, and the inner dolls like the order as it is.
-      if (depth > 3 && path.back()->work < knob("TAIL", 1.02) * path[depth]->work) break;
+      if (depth > 3 && path.back()->work < 1.02 * path[depth]->work) break;
     }
     return extend(order, path, care, limit);
   }
 
  private:
+  static constexpr int kRivals = 12;  // about how many objects are tried at each depth
+
   bool is_open(const Objects& order, Path& path, double limit) {
     if (path.empty())
       path.push_back(Sampler(Tree(costs_, order, inner_), cut_, random_, meter_).root());
@@ -82,7 +81,7 @@ class Survey {
     if (doll.cells.empty() || care.polish) dolls_.seed(doll, outer);
     if (care.polish) {
       if (const Doll* within = dolls_.find(order, depth + 2)) dolls_.seed(doll, *within);
-      dolls_.polish(doll, POL * 100.0 * care.size * order.size());
+      dolls_.polish(doll, 200.0 * care.size * order.size());
     }
     inner_.resize(order.size() + 1);
     inner_[depth] = depth ? outer.cost.load() : 0;

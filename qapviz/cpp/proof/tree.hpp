@@ -6,7 +6,7 @@
 #pragma once
 
 #include "common/dispatch.hpp"
-#include "proof/node.hpp"
+#include "proof/lists.hpp"
 
 namespace qapviz::proof {
 
@@ -52,18 +52,19 @@ class Tree {
     const int object = order_[node.depth];
     const double bound = node.placed_cost + node.free_cost + dolls_[node.depth];
     if (!(bound < cut)) return;
-    if (node.depth == 0 && board_.floating()) return children.push_back({{}, bound});
+    if (node.depth == 0 && board_.floating()) return children.push_back({Cell{}, bound});
     const double unit = costs_.unit();
     const Value slack = costs_.rounded(cut - bound);
     const Node* twin = last_twin(node, object);
+    const Tile* tiles = board_.tiles(object).data();
     for (int k = node.lists[object].begin; k < node.lists[object].end; ++k) {
-      const Tile& tile = board_.tiles(object)[node.slots[k].tile];
+      const Tile& tile = tiles[node.slots[k].tile];
       for (unsigned live = node.lanes[k].at_most(slack) & tile.open; live; live &= live - 1) {
-        const int lane = __builtin_ctz(live);
+        const unsigned lane = __builtin_ctz(live);
         const Cell cell = cell_of(tile.corner, lane);
         if (twin && cell < twin->cell) continue;
         if (node.symmetries && !board_.is_first_image(cell, node.symmetries)) continue;
-        children.push_back({cell, bound + unit * node.lanes[k][lane]});
+        children.emplace_back(cell, bound + unit * node.lanes[k][lane]);
       }
     }
   }
@@ -80,9 +81,10 @@ class Tree {
     }
     vectorised([&] {
       size_t c = 0;
-      for (; c + 4 <= count; c += 4) bound_together<4>(node, cut, children + c, meter);
-      if (count & 2) bound_together<2>(node, cut, children + c, meter);
-      if (count & 1) bound_together<1>(node, cut, children + count - 1, meter);
+      for (; c + 4 <= count; c += 4)
+        bound_together<4>(costs_, order_, node, cut, children + c, meter);
+      if (count & 2) bound_together<2>(costs_, order_, node, cut, children + c, meter);
+      if (count & 1) bound_together<1>(costs_, order_, node, cut, children + count - 1, meter);
     });
   }
 
@@ -97,7 +99,9 @@ class Tree {
     if (!(next.placed_cost < cut)) return false;
     next.symmetries = node.symmetries ? board_.those_fixing(child.cell, node.symmetries) : 0;
     next.lists.resize(instance_.size());
-    vectorised([&] { narrow_lists(node, costs_.rounded(cut - child.bound), next, meter); });
+    vectorised([&] {
+      narrow_lists(costs_, order_, node, costs_.rounded(cut - child.bound), next, meter);
+    });
     return next.placed_cost + next.free_cost + dolls_[next.depth] < cut;
   }
 
@@ -123,89 +127,6 @@ class Tree {
       sharing += apart == 0;
     }
     return sharing > instance_.capacity ? kInfinity : cost;
-  }
-
-  // Several children at once share the loads of the lists.
-  template <int kCount>
-  void bound_together(const Node& node, double cut, Child* children, Meter& meter) const {
-    using Sum = typename Costs::Sum;
-    const int object = order_[node.depth];
-    const auto pairs = costs_.pairs_with(object);
-    const auto highest = Lanes<Value>::all(Lanes<Value>::kHighest);
-    typename Costs::Anchor anchors[kCount];
-    Sum rises[kCount] = {}, enough[kCount];
-    for (int c = 0; c < kCount; ++c) {
-      anchors[c] = costs_.anchor(object, children[c].cell);
-      enough[c] = costs_.units(cut - children[c].bound);
-    }
-    int64_t work = 4;
-    bool alive = true;
-    for (size_t depth = node.depth + 1; depth < order_.size() && alive; ++depth) {
-      const auto pair = pairs(order_[depth]);
-      const auto& list = node.lists[order_[depth]];
-      Lanes<Value> least[kCount];
-      for (int c = 0; c < kCount; ++c) least[c] = highest;
-      for (int k = list.begin; k < list.end; ++k)
-        for (int c = 0; c < kCount; ++c)
-          least[c] = least[c].lesser(node.lanes[k] + pair(anchors[c], node.slots[k]));
-      alive = false;
-      for (int c = 0; c < kCount; ++c) alive |= (rises[c] += least[c].least()) <= enough[c];
-      work += (list.end - list.begin) * Costs::kTileWork + 4;
-    }
-    for (int c = 0; c < kCount; ++c) children[c].bound += costs_.unit() * rises[c];
-    meter.charge(work * kCount / 2);
-  }
-
-  // Adds the newly placed object's pairs to each list, and drops the tiles past the slack.
-  void narrow_lists(const Node& node, Value slack, Node& next, Meter& meter) const {
-    const auto pairs = costs_.pairs_with(next.object);
-    const auto anchor = costs_.anchor(next.object, next.cell);
-    const auto ceiling = Lanes<Value>::all(Costs::kCeiling);
-    const auto highest = Lanes<Value>::all(Lanes<Value>::kHighest);
-    const double unit = costs_.unit();
-    const bool symmetric = board_.symmetric();
-    double free_cost = 0;
-    int used = 0;
-    int64_t work = 40;
-    for (size_t depth = next.depth; depth < order_.size(); ++depth) {
-      const int object = order_[depth];
-      const auto pair = pairs(object);
-      const auto list = node.lists[object];
-      const int begin = used, count = list.end - list.begin;
-      next.make_room(begin + count);
-      const Slot* slots = node.slots.data() + list.begin;
-      const Lanes<Value>* from = node.lanes.data() + list.begin;
-      const Lanes<Value>* unary = symmetric ? nullptr : costs_.unary_steps(object);
-      Lanes<Value>* lanes = next.lanes.data();
-      Slot* kept = next.slots.data();
-      const auto sum = [&](int k) {
-        const auto before = unary ? ceiling.lesser(from[k] + unary[slots[k].tile]) : from[k];
-        return before + pair(anchor, slots[k]);
-      };
-      Value least;
-      if (count == 1) {  // as it mostly is
-        const auto only = sum(0);
-        least = only.least();
-        lanes[used] = ceiling.lesser(only - Lanes<Value>::all(least));
-        kept[used++] = slots[0];
-      } else {
-        auto lowest = highest;
-        for (int k = 0; k < count; ++k) lowest = lowest.lesser(lanes[begin + k] = sum(k));
-        least = lowest.least();
-        const auto base = Lanes<Value>::all(least);
-        for (int k = 0; k < count; ++k) {
-          const auto excess = ceiling.lesser(lanes[begin + k] - base);
-          lanes[used] = excess;
-          kept[used] = slots[k];
-          used += excess.least() <= slack;
-        }
-      }
-      next.lists[object] = {begin, used, list.least + unit * least};
-      free_cost += list.least + unit * least;
-      work += 2 * count * Costs::kTileWork + 5;
-    }
-    next.free_cost = free_cost;
-    meter.charge(work);
   }
 
   const Costs& costs_;
