@@ -78,7 +78,7 @@ def as_map(given: Any, labels: Labels, dimensions: int | None, partial: bool = F
             f"Expected coordinates of {counted(len(labels), 'object')} in "
             f"{' or '.join(map(str, allowed))} dimensions, not of shape {rows.shape}."
         )
-    unplaced = ~np.isfinite(rows).all(axis=1)
+    unplaced = np.asarray(~np.isfinite(rows).all(axis=1))
     if unplaced.all() or (unplaced.any() and not partial):
         raise InputError(
             f"The given map has no finite coordinates for {some(np.array(labels)[unplaced])}. "

@@ -3,6 +3,7 @@
 import csv
 import sys
 import textwrap
+import warnings
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -14,6 +15,7 @@ from qapviz import instances
 from qapviz.cli.console import note
 from qapviz.errors import InputError
 from qapviz.io.writing import check_output, write_csv
+from qapviz.problem import Problem
 
 
 def generate(
@@ -36,7 +38,7 @@ def generate(
         raise InputError(f"Give either the name {name} or --m, --r and --seed, not both.")
     if out is not None:
         check_output(out, (".csv",))
-    problem = instances.generate(**given) if name is None else instances.load(name)
+    problem = instances.generate(**given) if name is None else _load(name)
     rows: Iterator[list[object]]
     if problem.width is None:
         note(f"{problem.name}: {instances.credit(problem.name)}")
@@ -53,10 +55,14 @@ def generate(
         write_csv(out, rows)
 
 
+def _load(name: str) -> Problem:
+    with warnings.catch_warnings(action="ignore"):  # advice on solving is out of place here
+        return instances.load(name)
+
+
 def _catalogue() -> str:
     entries = {
-        name: f"{len(instances.load(name))} objects. {instances.credit(name)}"
-        for name in instances.names()
+        name: f"{len(_load(name))} objects. {instances.credit(name)}" for name in instances.names()
     }
     entries["m50-r3-seed0"] = (
         "Generated: 50 points in 3 dimensions from seed 0, or any other figures."

@@ -60,7 +60,7 @@ def _complete(pairs: ScaledPairs) -> Singles:
     # Duplicates have no weight under Sammon's criterion, but a few zeros do no harm.
     if np.count_nonzero(gaps) <= len(pairs) // 4 or not known:
         return given
-    guess = np.float32(given.mean(where=pairs.weights > 0))
+    guess = np.asarray(given.mean(where=pairs.weights > 0), np.float32)
     if known * len(pairs) <= PATH_WORK:
         ends = np.nonzero(pairs.weights)
         paths = dijkstra(sparse.csr_array((given[ends], ends), shape=given.shape))

@@ -76,7 +76,7 @@ def shaken(coordinates: Floats, pairs: ScaledPairs, rng: np.random.Generator) ->
     size = int(max(len(moved) / 2, 1) ** rng.random() + rng.random())
     group, kind = _similar(pairs, size, rng), rng.random()
     if kind < 0.55:
-        normal = rng.normal(size=moved.shape[1])
+        normal = rng.normal(size=moved.shape[1:])
         centre = (moved[group] if kind < 0.25 and size > 1 else moved).mean(axis=0)
         moved[group] -= np.outer((moved[group] - centre) @ normal, 2 * normal / (normal @ normal))
     elif kind < 0.85:

@@ -59,7 +59,6 @@ class _Search:
         self.run, self.pairs, self.dimensions, self.log = run, pairs, dimensions, log
         self.rng = np.random.default_rng(run.seed)
         self.axes = classical_axes(pairs, AXES, self.rng)
-        self.judges = [] if pairs.guide is pairs.exact else [pairs.double.compiled]
         objects = len(pairs)
         self.descents = min(MOST_DESCENTS, 10 * objects**2, DESCENT_PAIRS // objects**2)
 
@@ -119,8 +118,9 @@ class _Search:
 
     def _polish(self, maps: Floats, effort: Effort) -> Pool:
         """Where the guide is not the truth, the truth has the last word, in double precision."""
-        for pairs in (self.pairs.guide, *self.judges):
-            maps, objectives = _descended(self.run, pairs, maps, effort)
+        maps, objectives = _descended(self.run, self.pairs.guide, maps, effort)
+        if self.pairs.guide is not self.pairs.exact:
+            maps, objectives = _descended(self.run, self.pairs.double.compiled, maps, effort)
         return Pool(maps, objectives)
 
 
