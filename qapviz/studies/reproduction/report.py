@@ -37,8 +37,9 @@ def _finding(finding: Finding) -> str:
         ["published", *map(spell, claim.published), ""],
         ["ours", *ours, ""],
     ]
-    counts = " / ".join(dict.fromkeys(str(one.instances) for one in claim.sets))
-    how = f"{claim.source}. Instances a set: {counts}. Holds if {claim.rule.text}."
+    counts = counted(min(one.instances for one in claim.sets), "instance")
+    runs = f"; {counts} a set" if claim.figure.methods else ""
+    how = f"{claim.source}{runs}. Holds if {claim.rule.text}."
     if any(finding.cut_short):
         how += " A * marks a set with runs that were stopped at their time limit."
     head = textwrap.fill(f"[{VERDICTS[finding.holds]}] {claim.text}", LINE_WIDTH)
