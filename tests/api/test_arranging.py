@@ -73,6 +73,14 @@ def test_bad_arguments_are_named(options, message):
         qv.arrange(SIX, **options)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("width", [1e-60, 1e60])
+def test_an_absurd_width_is_still_kept(width):
+    result = qv.arrange(SIX, qv.Lattice(3, width=width))
+    assert result.lattice.width == width
+    assert result.objective == pytest.approx(oracles.objective(SIX, result.coordinates))
+
+
 def test_too_many_objects_are_refused():
     with pytest.raises(qv.InputError, match="at most 25,000 can be arranged"):
         qv.arrange(qv.Problem.from_points(np.arange(25_001.0)))

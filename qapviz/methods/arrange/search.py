@@ -20,6 +20,7 @@ from qapviz.scoring import EXACT_OBJECTS
 
 SMALL = 128  # objects; up to this many, starts are cheap, and so is each one's exact DPQ
 SMALL_STARTS = 64
+PITCHES = 1e-9, 1e9  # past these, a pitch changes nothing but to overflow single precision
 LEAST_SWEEPS = 30
 REASSIGNMENTS = 4  # at most
 FLAT = 0.05  # above this stress, good neighbours need folds that a reassignment would undo
@@ -40,7 +41,7 @@ EFFORTS = {
         coarsest=100, starts=32, sweeps=400, first_heat=2, heat=(0.5, 1.5), chill=0
     ),
     "neighbours": Effort(
-        coarsest=64, starts=16, sweeps=500, first_heat=0.8, heat=(0.4, 0.4), chill=0.07
+        coarsest=64, starts=8, sweeps=700, first_heat=0.8, heat=(0.4, 0.4), chill=0.07
     ),
 }
 FAVOURS = tuple(EFFORTS)
@@ -62,7 +63,8 @@ def search(run: Run, lattice: Lattice, allowed: Restrictions, favour: str) -> In
         with suppress(OutOfTime):
             objects = Objects.of(run.problem, pinned, favour == "distances", run.budget)
             fixed = favour == "distances" and lattice.width is not None
-            race = _Race(run, favour, lattice.pitch / objects.unit if fixed else None)
+            pitch = float(np.clip(lattice.pitch / objects.unit, *PITCHES)) if fixed else None
+            race = _Race(run, favour, pitch)
             layout = race.winner(Level(objects, places))
     return lattice.numbers(places.positions[layout])
 
