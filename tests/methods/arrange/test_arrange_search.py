@@ -165,7 +165,7 @@ def test_the_seed_alone_decides_the_map(favour):
 
 
 @pytest.mark.parametrize("favour", FAVOURS)
-@pytest.mark.parametrize("calls", [0, 3, 10, 14, 20])
+@pytest.mark.parametrize("calls", [0, 3, 8, 14, 16])
 @pytest.mark.usefixtures("hasty")
 def test_a_stop_at_any_moment_gives_a_valid_map(favour, calls, monkeypatch):
     remaining = iter([1.0] * calls)
