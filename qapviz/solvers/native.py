@@ -74,5 +74,5 @@ class _Watcher:
             seconds = self._budget.elapsed
             self._next_line = seconds + _LOG_SECONDS
             sys.stderr.write(
-                f"native {seconds:8.2f} s  best {cost:<14.9g} bound {bound:<14.9g} {nodes:,} nodes\n"
+                f"native {seconds:8.2f}s  best {cost:<14.9g} bound {bound:<14.9g} {nodes:,} nodes\n"
             )
