@@ -48,9 +48,11 @@ void Prover::prove(Sideline sideline) {
 
   const Objects order = order_by({}, instance_, whole_, meter_);
   size_t known = 0;
-  while (known < m && attempt(last(order, known + 1), doll_work_[known], kQuick / 2)) {
-    ++known;
-    take_turns();
+  for (; known < m; ++known, take_turns()) {
+    const double expected = doll_work_[known];
+    const bool near_top = known + 1 + dolls_to_skip(order, 4 * expected) >= m;
+    if (near_top && expected > kQuick / 20) break;
+    if (!attempt(last(order, known + 1), expected, kQuick / 2)) break;
   }
   while (known < m && !whole_.proved) {
     known = std::min(m, known + kMostNewObjects);
@@ -88,10 +90,10 @@ void Prover::settle(const Objects& order, double unplanned_work) {
 
 // Proves the dolls that a search of this much work needs.
 void Prover::settle_inner(const Objects& order, double work) {
-  const size_t skipped = dolls_to_skip(order, work);
-  for (size_t count = 1; count + skipped < order.size(); ++count) {
+  for (size_t count = 1; count < order.size(); ++count) {
     const Objects inner = last(order, count);
-    const double expected = doll_work_[count - 1];
+    const double expected = std::max(doll_work_[count - 1], doll_work_[count]);
+    if (count + dolls_to_skip(order, std::max(work, 4 * expected)) >= order.size()) return;
     if (expected > kQuick || !attempt(inner, expected, 2 * kQuick))
       settle(inner, std::max(3 * kQuick, work / kSearchPerInnerDoll));
   }
@@ -123,7 +125,7 @@ bool Prover::attempt(const Objects& order, double work, double work_limit, doubl
   const bool done = doll.is_perfect(instance_) || search(sources_.choose(order, doll.cost), order,
                                                          dolls_.bounds(order), doll, goal, meter_);
   doll.proved = done && doll.cost <= cutoff;
-  if (doll.proved) doll_work_[n] = double(meter_.work() - before);
+  if (cutoff == kInfinity) doll_work_[n] = double(meter_.work() - before);
   whole_.raise_bound(doll.bound);
   return done;
 }
@@ -132,12 +134,13 @@ bool Prover::attempt(const Objects& order, double work, double work_limit, doubl
 // nodes to prune.
 size_t Prover::dolls_to_skip(const Objects& order, double work) const {
   const auto cells = [&](size_t depth) { return double(instance_.domains[order[depth]].count); };
-  const bool symmetric = instance_.is_symmetric(order);
-  double unpruned = symmetric ? 0.25 : cells(0);
+  // A floating board fixes the first object and gives the others about twice the cells.
+  const bool symmetric = instance_.is_symmetric(order), floating = symmetric && cells(0) > kLanes;
+  double unpruned = (floating ? 1 : cells(0)) / (symmetric ? 4 : 1);
   size_t skipped = 0;
   for (; skipped + 2 < order.size(); ++skipped) {
-    unpruned *= (symmetric ? 2 : 1) * cells(skipped + 1);
-    if (unpruned * order.size() * (cells(skipped + 1) / 8 + 4) > work / 4) break;
+    unpruned *= (floating ? 2 : 1) * cells(skipped + 1);
+    if (unpruned * order.size() * (cells(skipped + 1) / 8 + 4) > work) break;
   }
   return skipped;
 }
