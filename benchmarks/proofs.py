@@ -101,7 +101,7 @@ def hard_instances(options: Namespace) -> None:
 
 def blocks_against_dacn(options: Namespace) -> None:
     """IMP with native blocks, against DACN with as many starts as fit in the same time."""
-    sizes, seeds = ([30], range(1)) if options.quick else ([50, 150], range(8))
+    sizes, seeds = ([30], range(1)) if options.quick else ([50, 150], range(6))
     rows = []
     for m, block_size in itertools.product(sizes, [5, 20] if options.quick else [5, 20, 40]):
         seconds, gains, leads = [], [], []
@@ -109,7 +109,7 @@ def blocks_against_dacn(options: Namespace) -> None:
             problem = qv.instances.generate(m, seed=seed)
             common = {"lattice": 16, "threads": 1}
             imp = qv.solve(
-                problem, "imp", solver="native", block_size=block_size, time_limit=2, **common
+                problem, "imp", solver="native", block_size=block_size, time_limit=1, **common
             )
             plain = qv.solve(problem, "dacn", **common)
             longer = qv.solve(problem, "dacn", starts=100_000, time_limit=imp.seconds, **common)

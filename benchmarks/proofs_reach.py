@@ -81,7 +81,7 @@ def draw(rows: list[dict[str, int]], limit: float, path: str) -> None:
 if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--sides", type=int, nargs="+", default=[2, 4, 8, 16])
-    parser.add_argument("--limit", type=float, default=5, help="seconds for one proof")
+    parser.add_argument("--limit", type=float, default=4, help="seconds for one proof")
     parser.add_argument("--plot", help="a picture of the table")
     chosen = parser.parse_args()
     print(machine(), end="\n\n")

@@ -11,8 +11,6 @@ from qapviz.solvers import native
 from qapviz.solvers.interface import Settings
 from qapviz.subproblem import Subproblem
 
-pytestmark = pytest.mark.kernel
-
 
 def generated(m, side):
     return Subproblem.whole(qv.instances.generate(m), qv.Lattice(side))

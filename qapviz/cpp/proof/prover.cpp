@@ -20,6 +20,7 @@ constexpr double kSearchPerInnerDoll = 8;  // a doll that takes less needs no pl
 constexpr double kPatience = 30;           // a search is given up this far past its estimate
 constexpr double kOutOfSight = 3000;       // of what is foreseen to what has been done
 
+constexpr size_t kManyObjects = 300;
 constexpr size_t kMostNewObjects = 40;  // in one plan
 
 Objects last(const Objects& order, size_t count) { return {order.end() - count, order.end()}; }
@@ -42,6 +43,9 @@ void Prover::prove(Sideline sideline) {
   sideline_ = std::move(sideline);
   const size_t m = instance_.size();
   if (whole_.cells.empty()) dolls_.scatter(whole_);
+  if (whole_.is_perfect(instance_)) return;
+  // With many objects even the first steps are slow, and a bound should not wait for them.
+  if (sideline_ && m > kManyObjects) sideline_(3 * kQuick);
   dolls_.seed(whole_, whole_);
   if (m > 6) dolls_.polish(whole_, std::min(20.0 * m * m * m, kQuick / 10));
   if (whole_.is_perfect(instance_)) return;
