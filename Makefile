@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CPP := $(shell find qapviz/cpp -type f)
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(CPP) $(shell find instances -type f)
-INSTALL := $(BIN)/python -m pip install --quiet --editable
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings build-dir=build/core --editable
 
 as_root = { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq $(1); }
 
@@ -20,8 +20,8 @@ test: .venv/developing browser
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --nbmake tests notebooks
 	QAPVIZ_SIMD=portable $(BIN)/pytest --numprocesses auto --maxprocesses 4 -m kernel
 
-test-install: .venv/developing
-	PYTHON=$(BIN)/python bash tests/check_install.sh
+test-install:
+	PYTHON=$(PYTHON) bash tests/check_install.sh
 
 lint: .venv/developing
 	$(BIN)/ruff check .

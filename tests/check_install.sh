@@ -7,15 +7,15 @@ checkout=$PWD
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-if [ "${1:-wheel}" = git ]; then
-  package="git+file://$checkout"
-else
-  "$python" -m build --outdir "$scratch/dist" >"$scratch/build.log" 2>&1 || { cat "$scratch/build.log"; exit 1; }
-  package=$(echo "$scratch"/dist/*.whl)
-fi
 cd "$scratch"
 "$python" -m venv fresh
+package="git+file://$checkout"
+if [ "${1:-wheel}" = wheel ]; then
+  fresh/bin/pip install --quiet build
+  fresh/bin/python -m build --outdir dist "$checkout" >build.log 2>&1 || { cat build.log; exit 1; }
+  package=$(echo dist/*.whl)
+fi
 fresh/bin/pip install --quiet --no-compile "$package"
 fresh/bin/qapviz solve eurodist --plot map.html
 fresh/bin/qapviz solve UScitiesD --method exact --lattice 2 --model ip --plot map.png
-fresh/bin/qapviz sizes
+fresh/bin/qapviz sizes --m 10 --n 16

@@ -11,9 +11,9 @@ import typer
 
 from qapviz import instances
 from qapviz.cli import options
-from qapviz.cli.commands.solve import Tuning
 from qapviz.cli.console import note, progress_bar
 from qapviz.cli.inputs import Inputs
+from qapviz.cli.tuning import Tuning
 from qapviz.errors import InputError, counted
 from qapviz.io.writing import check_output
 from qapviz.methods.table import METHODS

@@ -1,7 +1,7 @@
 """qapviz solve."""
 
-from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from dataclasses import asdict
+from typing import Annotated
 
 import typer
 
@@ -10,34 +10,12 @@ from qapviz.cli import options
 from qapviz.cli.console import progress_bar
 from qapviz.cli.inputs import Inputs
 from qapviz.cli.outputs import Outputs
+from qapviz.cli.tuning import Tuning
 from qapviz.io.masks import read_mask
 from qapviz.methods.table import METHODS
 from qapviz.studies.cluster import connect
 
 METHOD_HELP = "; ".join(f"{method.name}: {method.summary}" for method in METHODS.values()) + "."
-
-
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Single methods")
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """Options that go to the method as they are. None leaves it the default."""
-
-    warm_start: Annotated[
-        bool | None, _option("exact: start from DACN's map.", "--warm-start/--no-warm-start")
-    ] = None
-    solver_log: Annotated[bool | None, _option("Show the solver's output.", "--solver-log")] = None
-    reduce: Annotated[
-        bool | None, _option("IP heuristics: dead-end elimination.", "--reduce/--no-reduce")
-    ] = None
-    node_limit: Annotated[int | None, _option("IP heuristics: nodes for each block.")] = None
-    block_size: Annotated[int | None, _option("IP heuristics: objects a block (10; imp 5).")] = None
-    box_size: Annotated[int | None, _option("irns: objects a block at level 2 (20).")] = None
-    move_size: Annotated[int | None, _option("irns: objects a block from level 4 (5).")] = None
-    generations: Annotated[int | None, _option("hga: how many (10).")] = None
-    iterations: Annotated[int | None, _option("nlsm, nlim: at most this many.")] = None
 
 
 @options.with_option_groups
