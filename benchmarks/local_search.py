@@ -20,7 +20,8 @@ def against_baseline(m: int, side: int, starts: int, repeats: int) -> dict[str, 
     ours = partial(qv.solve, problem, "dacn", lattice=side, starts=starts)
     # In turn, so that a drift in the machine's speed falls on both.
     runs = [harness.best_time(partial(ours, threads=1 + k % 2)) for k in range(2 * repeats)]
-    one, two = (min(seconds for seconds, _ in runs[first::2]) for first in (0, 1))
+    ones, twos = np.reshape([seconds for seconds, _ in runs], (-1, 2)).T
+    one = ones.min()
     result = runs[0][1]
     return {
         "m": m,
@@ -30,7 +31,7 @@ def against_baseline(m: int, side: int, starts: int, repeats: int) -> dict[str, 
         "DACN, s": one,
         "times as fast": plain_seconds / one,
         "objective / baseline's": f"{result.objective / plain:.5f}",
-        "two threads / one": one / two,
+        "two threads / one": np.median(ones / twos),
     }
 
 

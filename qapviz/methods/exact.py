@@ -14,6 +14,7 @@ from qapviz.lattice import Lattice
 from qapviz.methods.exact_start import first_map
 from qapviz.methods.run import Run
 from qapviz.result import Result, Step
+from qapviz.scoring import score
 from qapviz.solvers.dispatch import choose, solve_subproblem
 from qapviz.solvers.interface import Settings
 from qapviz.subproblem import Subproblem
@@ -68,13 +69,19 @@ def prove(
     solver_log: bool = False,
 ) -> Result:
     """Solve a whole Subproblem. The feasible `start` comes back if nothing better is found."""
-    history = [Step("start", run.budget.elapsed, sub.cost(start))]
+
+    def step(stage: str, assignment: Ints) -> Step:
+        return Step(
+            stage, run.budget.elapsed, score(run.problem, sub.lattice.centres(assignment)).objective
+        )
+
+    history = [step("start", start)]
     settings = Settings(run.budget, run.threads, start if warm_start else None, log=solver_log)
     solution = solve_subproblem(sub, settings, model, solver, symmetry)
     best = start if solution.assignment is None else solution.assignment
     if not warm_start and solution.status != Status.OPTIMAL:
         best = min(best, start, key=sub.cost)
-    history.append(Step("solver", run.budget.elapsed, sub.cost(best)))
+    history.append(step("solver", best))
     bound = np.inf if solution.status == Status.OPTIMAL else solution.bound  # cut to the objective
     return run.on_lattice(
         sub.lattice,

@@ -13,9 +13,9 @@ from scipy.spatial.distance import cdist
 from qapviz import limits
 from qapviz.arrays import Floats, Ints, bands
 from qapviz.problem import Problem
-from qapviz.problem.problem import criterion_weights
 from qapviz.problem.graphs import GraphSource
 from qapviz.problem.points import PointSource
+from qapviz.problem.problem import criterion_weights
 
 LISTED = 8  # neighbours, and worst pairs, of a chosen object
 WHOLE_ROWS = 300  # up to this many objects, every partner is carried
