@@ -34,7 +34,7 @@ Scale = Annotated[
 ]
 Dimensions = Annotated[int | None, typer.Option(help="Of the map: 1, 2 (the default) or 3.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same map.")]
-Starts = Annotated[int | None, typer.Option(help="Random starts of a local search (100).")]
+Starts = Annotated[int | None, typer.Option(help="Random starts: 100, or for auto by size.")]
 Threads = Annotated[int | None, typer.Option(help="By default, all cores.")]
 TimeLimit = Annotated[
     float | None, typer.Option(help="Seconds, after which the best map so far is returned.")

@@ -52,6 +52,13 @@ def test_a_map_from_only_the_nearby_pairs():
     assert qv.solve(np.where(given < 0.25, given, np.nan)).stress < 1e-8
 
 
+def test_it_is_never_worse_than_dacn_with_as_many_starts():
+    problem = qv.instances.generate(200, r=5)
+    dacn = qv.solve(problem, "dacn", lattice=8, starts=150)
+    for lattice in (8, None):
+        assert qv.solve(problem, lattice=lattice, starts=150).objective <= dacn.objective
+
+
 def test_seeds_agree_on_the_orientation():
     problem = qv.instances.load("eurodist")
     first, *others = (qv.solve(problem, seed=seed).coordinates for seed in range(3))

@@ -17,7 +17,7 @@ class Cursor {
         end_(begin_ + table.text.size()),
         separator_(table.separator) {
     for (const char c : {separator_, '\n', '\r'}) ends_cell_[uint8_t(c)] = true;
-    ends_cell_['\t'] |= separator_ == ' ';
+    ends_cell_[uint8_t('\t')] |= separator_ == ' ';
   }
 
   bool at_end() const { return at_ == end_; }

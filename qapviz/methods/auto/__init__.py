@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from qapviz import checks, limits
 from qapviz.arrays import Floats
 from qapviz.errors import InputError
 from qapviz.lattice import Lattice
@@ -18,29 +19,42 @@ __all__ = ["auto", "best_coordinates"]
 
 
 def auto(
-    run: Run, *, lattice: Lattice | None = None, dimensions: int | None = None, init: Any = None
+    run: Run,
+    *,
+    lattice: Lattice | None = None,
+    dimensions: int | None = None,
+    init: Any = None,
+    starts: int | None = None,
 ) -> Result:
-    """`init` is a map to try among the starts; the result is laid over it."""
+    """`init` is a map to try too, over which the result is laid. `starts` are DACN's."""
+    if starts is not None:
+        starts = checks.whole_number("starts", starts, 1, limits.STARTS // len(run.problem))
     history: list[Step] = []
     if lattice is None:
         start = None if init is None else as_map(init, run.problem.labels, dimensions)
         dimensions = (dimensions or 2) if start is None else start.shape[1]
-        return run.result(best_coordinates(run, dimensions, start, history), history=history)
+        coordinates = best_coordinates(run, dimensions, start, history, starts)
+        return run.result(coordinates, history=history)
     if init is not None:
         raise InputError("init is for maps off the lattice. Leave out the lattice, or init.")
     if is_large(run.problem):
-        assignment = rounded_assignment(run, lattice, sampled_map(run, lattice.dimensions))
+        continuous = sampled_map(run, lattice.dimensions, None, starts)
+        assignment = rounded_assignment(run, lattice, continuous)
     else:
-        assignment = best_assignment(run, lattice, history)
+        assignment = best_assignment(run, lattice, history, starts)
     return run.on_lattice(lattice, assignment, history=history)
 
 
 def best_coordinates(
-    run: Run, dimensions: int = 2, start: Floats | None = None, history: list[Step] | None = None
+    run: Run,
+    dimensions: int = 2,
+    start: Floats | None = None,
+    history: list[Step] | None = None,
+    starts: int | None = None,
 ) -> Floats:
     """The best continuous map, in the data's units. Any time limit is spent on improving it."""
     if is_large(run.problem):
-        coordinates = sampled_map(run, dimensions, start)
+        coordinates = sampled_map(run, dimensions, start, starts)
     else:
-        coordinates = best_map(run, scaled_pairs(run.problem), dimensions, start, history)
+        coordinates = best_map(run, scaled_pairs(run.problem), dimensions, start, history, starts)
     return oriented(coordinates) if start is None else superposed(coordinates, start)

@@ -23,13 +23,14 @@ FIRST_STRIDE, LAST_STRIDE = 1.3, 0.1  # as shares of the majorisation step
 PATH_ENTRIES = 60_000_000  # of a graph's table of paths from the anchors
 
 
-def sampled_map(run: Run, dimensions: int, start: Floats | None = None) -> Floats:
+def sampled_map(run: Run, dimensions: int, start: Floats | None, starts: int | None) -> Floats:
     """A quick placing against a few anchors comes first, so that a stop finds a whole map."""
     objects, rng = len(run.problem), np.random.default_rng(run.seed)
     sample = _Anchors(run, rng.choice(objects, SAMPLE, replace=False))
     pairs = scaled_block(*sample.block(sample.objects))
     once = replace(run, budget=run.budget.share(0.3, fill=False))
-    places = best_map(once, pairs, dimensions, None if start is None else start[sample.objects])
+    given = None if start is None else start[sample.objects]
+    places = best_map(once, pairs, dimensions, given, starts=starts)
     coordinates = np.empty((objects, dimensions))
 
     def place(band: slice, anchors: int = len(places), basins: int = 2) -> None:

@@ -40,6 +40,7 @@ def best_map(
     dimensions: int,
     start: Floats | None = None,
     history: list[Step] | None = None,
+    starts: int | None = None,
 ) -> Floats:
     """In the data's units."""
     if pairs.total == 0:
@@ -47,7 +48,7 @@ def best_map(
     log = Log(run.budget, pairs, [] if history is None else history)
     search = _Search(run, pairs, dimensions, log)
     given = None if start is None else (start - start.mean(axis=0)) / pairs.length
-    best = attempts(lambda number: search.once(number, given), log)
+    best = attempts(lambda number: search.once(number, given, starts), log)
     maps = best.maps
     if best.lowest < 1e-7 * pairs.total and len(pairs) <= DOUBLE_OBJECTS:
         maps, _ = _descended(run, pairs.double.compiled, maps, Effort(1000, 1e-9))
@@ -62,7 +63,7 @@ class _Search:
         objects = len(pairs)
         self.descents = min(MOST_DESCENTS, 10 * objects**2, DESCENT_PAIRS // objects**2)
 
-    def once(self, attempt: int, given: Floats | None) -> Pool:
+    def once(self, attempt: int, given: Floats | None, starts: int | None) -> Pool:
         """Each kind of start is raced on its own, since some kinds look better early on."""
         log = self.log
         descents = max(self.descents, 2 * BROOD * (attempt > 0))
@@ -71,13 +72,16 @@ class _Search:
         log.note("classical start", pool)
         if given is not None and attempt == 0:
             pool += self._polish(given[None], SETTLE)
-        kinds = {"other views": self.views, "lattice starts": self.lattice_maps}
-        rugged = pool.lowest > RUGGED * self.pairs.total
-        for (stage, starts), count in zip(kinds.items(), (6, 6 if rugged else 1), strict=True):
+        extra = 2 * (finalists - 1)
+        lattice_starts = 6 if pool.lowest > RUGGED * self.pairs.total else 1
+        for stage, make, count in (
+            ("other views", self.views, 6 + extra),
+            ("lattice starts", self.lattice_maps, starts or lattice_starts + extra),
+        ):
             if log.finished(pool):
                 break
-            raced = self.polished(starts(count + 2 * (finalists - 1)), GLANCE)
-            raced = self.polished(raced.best(finalists + count // 3).maps, LOOK)
+            raced = self.polished(make(count), GLANCE)
+            raced = self.polished(raced.best(finalists + max(count - extra, 0) // 3).maps, LOOK)
             if finalists > 1:
                 pool += self.polished(raced.best(finalists).maps, CHILD)
             elif raced.lowest < HOPELESS * pool.lowest:

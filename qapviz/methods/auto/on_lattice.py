@@ -24,11 +24,11 @@ NEAR = Variant(_core.Reach.NEIGHBOURS, divides=False)
 ANYWHERE = Variant(_core.Reach.ALL, divides=False)
 
 
-def best_assignment(run: Run, lattice: Lattice, history: list[Step]) -> Ints:
-    """Up to 1,000 objects, DACN's own 100 starts are among the maps, so it is never better."""
+def best_assignment(run: Run, lattice: Lattice, history: list[Step], starts: int | None) -> Ints:
+    """DACN's own maps are among the candidates, so with as many starts it is never better."""
     pairs, rng = scaled_pairs(run.problem), np.random.default_rng(run.seed)
     log, squared = Log(run.budget, pairs, history), len(pairs) ** 2
-    starts = min(max(START_PAIRS // squared, 4), STARTS)
+    starts = starts or min(max(START_PAIRS // squared, 4), STARTS)
     descents = min(MOST_DESCENTS, 8 * squared, DESCENT_PAIRS // squared)
     once = replace(run, budget=run.budget.share(0.5, fill=False))
     continuous = best_map(once, pairs, lattice.dimensions)
