@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -264,3 +265,41 @@ def test_unmatched_labels_are_taken_in_order_with_a_warning(read):
     with pytest.warns(UserWarning, match="same order"):
         problem = read(FRAME.set_axis(["OSL", "HAG", "FCO", "BRN"], axis=1).to_csv())
     assert problem.labels == LABELS
+
+
+@pytest.mark.parametrize("labels", [(1, 2, 3, 4), (0, 1, 2, 3), (9120, 417, 5533, 12)])
+@pytest.mark.parametrize(
+    ("layout", "flag", "cure"),
+    [
+        (
+            "{0}\n{1},1250\n{2},2480,1660\n{3},1710,830,925\n",
+            "--label-column 1",
+            {"label_column": 1},
+        ),
+        ("{0},{1},{2},{3}\n,1250,2480,1710\n,,1660,830\n,,,925\n", "--header", {"header": True}),
+    ],
+)
+def test_numeric_labels_of_a_triangle_never_pass_silently_for_distances(
+    read, labels, layout, flag, cure
+):
+    text = layout.format(*labels)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        guessed = read(text)
+    assert len(guessed.labels) == 4 or any(flag in str(warning.message) for warning in caught)
+    settled = read(text, **cure)
+    assert settled.labels == tuple(map(str, labels))
+    np.testing.assert_array_equal(settled.dissimilarities, D)
+
+
+def test_unsorted_numeric_labels_around_an_empty_diagonal_get_a_warning(read):
+    text = ",743,421,736\n743,,12,9\n421,12,,7\n736,9,7,\n"
+    with pytest.warns(UserWarning, match=r"Line 1 \(743, 421.*4 objects.*give --header"):
+        read(text)
+    assert read(text, header=True).labels == ("743", "421", "736")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_triangle_without_labels_needs_no_warning(read):
+    np.testing.assert_array_equal(read("1250\n2480,1660\n1710,830,925\n").dissimilarities, D)
+    assert len(read("1\n2,1\n3,2,1\n", header=False).labels) == 4

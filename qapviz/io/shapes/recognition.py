@@ -3,7 +3,7 @@
 from qapviz.errors import InputError
 from qapviz.io.cells.table import Table
 from qapviz.io.options import Options
-from qapviz.io.shapes import matching, matrices, pairs, triangles
+from qapviz.io.shapes import matching, matrices, numeric_labels, pairs, triangles
 from qapviz.io.shapes.forms import Shape
 from qapviz.io.shapes.points import read_points
 
@@ -46,4 +46,7 @@ def recognise(table: Table, options: Options, count: int | None = None) -> Shape
     options.refuse("a matrix", "columns", otherwise=_OR_POINTS)
     if sides and table.textual[sides.label_column] and 2 * sides.shared >= len(sides.rows):
         return matrices.from_sides(table, sides)
-    return matrices.from_position(table, label, columns, count)
+    matrix = matrices.from_position(table, label, columns, count)
+    if is_bare and count is None and options.header is None:
+        numeric_labels.warn_if_taken_for_distances(table, matrix.values)
+    return matrix
