@@ -65,7 +65,7 @@ def sammon_descent(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tupl
         if len(recent) > 10 and recent[-11] - objective < 0.01 * objective:
             return
         # Where the curvature passes through zero, the quotient would throw an object off the map.
-        floor = 0.05 * _total_weights(pairs, len(x))
+        floor = 0.05 * pairs.total_weights
         step = (
             SAMMON_STEP * slope / np.maximum(abs(_core.hessian_diagonal(pairs.compiled, x)), floor)
         )
@@ -94,16 +94,11 @@ def majorisation(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[
             return
 
 
-def _total_weights(pairs: DoublePairs, objects: int) -> Floats:
-    totals = np.full(objects, objects - 1.0) if pairs.weights is None else pairs.weights.sum(axis=1)
-    return np.where(totals > 0, totals, 1.0)[:, None]
-
-
 def _solve_laplacian(pairs: DoublePairs, right: Floats) -> Floats:
     """Conjugate gradients from zero. Every iterate lowers the majorising function."""
     if pairs.weights is None:
         return right / len(right)
-    totals = _total_weights(pairs, len(right))
+    totals = pairs.total_weights
     solution, residual = np.zeros_like(right), right - right.mean(axis=0)
     direction = residual / totals
     size = first_size = np.vdot(residual, direction)

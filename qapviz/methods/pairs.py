@@ -67,6 +67,13 @@ class DoublePairs:
     cost: float
     compiled: _core.DoublePairs
 
+    @cached_property
+    def total_weights(self) -> Floats:
+        """A column with each object's sum of weights, or 1 where it has none."""
+        count = len(self.dissimilarities)
+        totals = np.full(count, count - 1.0) if self.weights is None else self.weights.sum(axis=1)
+        return np.where(totals > 0, totals, 1.0)[:, None]
+
     def guide(self) -> DoublePairs | None:
         """These pairs with the locking ones made light, if there are any."""
         if (weights := _softened(self.weights)) is None:
