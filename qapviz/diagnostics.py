@@ -17,7 +17,7 @@ from qapviz.errors import InputError, counted, some
 from qapviz.methods.alignment import as_map, superposed
 from qapviz.problem import Problem
 from qapviz.result import Result
-from qapviz.scoring import EXACT_OBJECTS, SAMPLED_PAIRS
+from qapviz.scoring import SAMPLED_PAIRS, is_large
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,7 @@ def diagnose(
     problem = problem_of(result, problem)
     pairs = checks.whole_number("pairs", pairs, 0)
     count, random = len(problem), np.random.default_rng(0)
-    estimated = count > EXACT_OBJECTS and not problem._has_matrix
+    estimated = is_large(problem)
     origins = np.arange(count)
     if estimated:
         chosen = max(FEWEST_PARTNERS, SAMPLED_PAIRS // count)

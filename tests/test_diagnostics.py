@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
-from qapviz import diagnostics
+from qapviz import diagnostics, scoring
 from qapviz.api.arguments import new_run
 
 
@@ -49,7 +49,7 @@ def test_large_problems_are_sampled_without_a_matrix(monkeypatch, graph):
     problem = qv.Problem.from_graph(nx.path_graph(600)) if graph else qv.instances.generate(600)
     result = any_map(problem)
     exact = result.diagnostics()
-    monkeypatch.setattr(diagnostics, "EXACT_OBJECTS", 100)
+    monkeypatch.setattr(scoring, "EXACT_OBJECTS", 100)
     monkeypatch.setattr(diagnostics, "SAMPLED_PAIRS", 120_000)
     found = result.diagnostics()
     assert found.estimated

@@ -44,6 +44,11 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def thread_count(threads: int | None) -> int:
+    threads = available_cores() if threads is None else threads
+    return checks.whole_number("threads", threads, 1, limits.THREADS)
+
+
 def new_run(
     problem: Any,
     method: str,
@@ -57,6 +62,5 @@ def new_run(
         raise InputError(f"progress must be a function of one argument, not {progress!r}.")
     budget = Budget(time_limit, progress)
     seed = checks.whole_number("seed", seed, 0, 2**63 - 1)
-    threads = available_cores() if threads is None else threads
-    threads = checks.whole_number("threads", threads, 1, limits.THREADS)
+    threads = thread_count(threads)
     return Run(as_problem(problem), method, seed, threads, budget)

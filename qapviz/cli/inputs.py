@@ -57,7 +57,7 @@ class Inputs:
     sheet: Annotated[str | None, _option("Of a workbook: by name, or by number from 1.")] = None
     encoding: Annotated[str | None, _option("Of a text file, such as cp1251.")] = None
 
-    def files(self, *sources: str) -> list[str]:
+    def files(self, *sources: str | None) -> list[str]:
         """Every path that is read, so that no output replaces one."""
         paths = [path for path in (*sources, self.weights, self.metadata) if path is not None]
         return [

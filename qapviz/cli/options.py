@@ -5,6 +5,7 @@ import inspect
 import re
 from collections.abc import Callable
 from dataclasses import is_dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -56,6 +57,10 @@ Mask = Annotated[
 Symmetry = Annotated[
     bool | None,
     typer.Option("--symmetry/--no-symmetry", help="Give the model symmetry rows, as qapse has."),
+]
+RunsAtOnce = Annotated[int | None, typer.Option(help="Runs at once; by default one a core.")]
+RunsFile = Annotated[
+    Path | None, typer.Option(help="Write a row a run (.csv), and resume from those there.")
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

@@ -56,7 +56,7 @@ def size(model: str, objects: int, shape: tuple[int, ...], symmetry: bool = Fals
 
 
 def fits(candidates: Sequence[int]) -> bool:
-    return sum(_choices_and_placings(candidates)) <= limits.MODEL_VARIABLES
+    return sum(choices_and_placings(candidates)) <= limits.MODEL_VARIABLES
 
 
 def check_room(
@@ -74,7 +74,7 @@ def check_size(model: str, candidates: Sequence[int]) -> None:
     """Refuse a model that is too large, given each object's number of candidate cells."""
     if fits(candidates):
         return
-    choices, placings = _choices_and_placings(candidates)
+    choices, placings = choices_and_placings(candidates)
     # The other models have few variables, but hold a number for each of the IP's.
     what = f"{choices + placings:,} variables"
     if model != "ip":
@@ -86,7 +86,7 @@ def check_size(model: str, candidates: Sequence[int]) -> None:
     )
 
 
-def _choices_and_placings(candidates: Sequence[int]) -> tuple[int, int]:
+def choices_and_placings(candidates: Sequence[int]) -> tuple[int, int]:
     """The ways to place one object, and to place two."""
     choices = sum(candidates)
     return choices, (choices**2 - sum(count**2 for count in candidates)) // 2

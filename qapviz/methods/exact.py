@@ -45,30 +45,7 @@ def exact(
             "Leave it out, or name a model."
         )
     sub = Subproblem.whole(run.problem, lattice, pins, mask)
-    return prove(
-        run,
-        sub,
-        first_map(run, sub),
-        model=model,
-        solver=solver,
-        symmetry=symmetry,
-        warm_start=warm_start,
-        solver_log=solver_log,
-    )
-
-
-def prove(
-    run: Run,
-    sub: Subproblem,
-    start: Ints,
-    *,
-    model: str | None = None,
-    solver: str | None = None,
-    symmetry: bool | None = None,
-    warm_start: bool = True,
-    solver_log: bool = False,
-) -> Result:
-    """Solve a whole Subproblem. The feasible `start` comes back if nothing better is found."""
+    start = first_map(run, sub)  # comes back if nothing better is found
 
     def step(stage: str, assignment: Ints) -> Step:
         return Step(

@@ -10,14 +10,13 @@ from qapviz.diagnostics import aligned_maps
 from qapviz.plot.dots import MOST_VECTOR_MARKS, dot_diameter, draw_lines
 from qapviz.plot.figures import PALETTE, add_top_key
 from qapviz.plot.labels import Labels
-from qapviz.plot.plane import bounds, map_side, padded, set_frame
+from qapviz.plot.plane import bounds, map_inches, padded, set_frame
 from qapviz.plot.scene import Scene
 from qapviz.result import Result
 
 
 def overlay_size(scene: Scene) -> tuple[float, float]:
-    spans = np.diff(padded(bounds(np.vstack(_flat_maps(scene))), 0.08), axis=0)[0]
-    width, height = map_side(scene) * spans / math.sqrt(spans.prod())
+    width, height = map_inches(scene, padded(bounds(np.vstack(_flat_maps(scene))), 0.08))
     return width + 0.7, height + 1.6
 
 

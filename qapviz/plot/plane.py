@@ -20,15 +20,15 @@ FINEST_GRID = 4.0  # points between lines
 
 def map_size(scene: Scene) -> tuple[float, float]:
     """Inches for a map in the plane."""
-    spans = np.diff(frame(scene), axis=0)[0]
-    width, height = map_side(scene) * spans / math.sqrt(spans.prod())
+    width, height = map_inches(scene, frame(scene))
     return width + 0.6 + scene.colouring.key_width, height + 1.2
 
 
-def map_side(scene: Scene) -> float:
-    """The side in inches of a square with room for the labels."""
+def map_inches(scene: Scene, corners: Floats) -> Floats:
+    """The width and height of a frame of this shape with room for the labels."""
     letters = sum(min(len(scene.result.labels[i]), 48) + 2 for i in scene.labelled)
-    return float(np.clip(0.25 * math.sqrt(letters), 5.4, 10))
+    side, spans = np.clip(0.25 * math.sqrt(letters), 5.4, 10), corners[1] - corners[0]
+    return np.asarray(side * spans / math.sqrt(spans.prod()))
 
 
 def frame(scene: Scene) -> Floats:

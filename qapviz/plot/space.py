@@ -12,7 +12,7 @@ from qapviz.errors import InputError
 from qapviz.plot.dots import dot_diameter, draw_lines, draw_objects
 from qapviz.plot.fanning import fan_out
 from qapviz.plot.figures import FAINT, GREY
-from qapviz.plot.plane import bounds, fanned, map_side, padded, set_frame, sharing_note
+from qapviz.plot.plane import bounds, fanned, map_inches, padded, set_frame, sharing_note
 from qapviz.plot.scene import LABELLED, Scene
 
 # Seen from an angle at which the cells of a lattice seldom hide each other.
@@ -28,8 +28,7 @@ MOST_GRID_LINES = 32
 
 
 def space_size(scene: Scene) -> tuple[float, float]:
-    spans = np.diff(_frame(_box(scene)[0]), axis=0)[0]
-    width, height = 1.2 * map_side(scene) * spans / np.sqrt(spans.prod())
+    width, height = 1.2 * map_inches(scene, _frame(_box(scene)[0]))
     return width + scene.colouring.key_width, height + 0.9
 
 

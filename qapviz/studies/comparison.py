@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from qapviz.api.arguments import thread_count
 from qapviz.budget import Budget, Listener, Progress
 from qapviz.errors import counted
 from qapviz.io.writing import PathLike
@@ -15,7 +16,7 @@ from qapviz.studies import plan, running
 from qapviz.studies.jobs import COLUMNS, FAILED, Job, Row
 from qapviz.studies.record import Record
 from qapviz.studies.standings import above_best
-from qapviz.studies.workers import Workers, worker_count
+from qapviz.studies.workers import Workers
 
 
 def compare(
@@ -44,7 +45,7 @@ def compare(
     """
     entrants = plan.as_entrants(methods, options, time_limit)
     jobs = plan.jobs(plan.as_problems(problems), entrants, plan.as_seeds(seeds, seed))
-    threads = worker_count(threads)
+    threads = thread_count(threads)
     executor = None if executor is None else as_executor(executor)
     record = None if out is None else Record(out)
     rows = {job: row for job in jobs if record and (row := record.recall(job))}

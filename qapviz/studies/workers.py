@@ -8,17 +8,8 @@ from typing import Any
 
 import loky
 
-from qapviz import checks, limits
-from qapviz.api.arguments import available_cores
-
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 IDLE_SECONDS = 30  # after which a worker ends, even if its parent was killed
-
-
-def worker_count(threads: int | None) -> int:
-    if threads is None:
-        return available_cores()
-    return checks.whole_number("threads", threads, 1, limits.THREADS)
 
 
 class Workers(Executor):

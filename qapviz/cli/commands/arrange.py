@@ -47,7 +47,7 @@ def arrange(
     grid, held = options.parse_lattice(lattice), options.parse_pins(pins)
     usable = None if mask is None else read_mask(mask)
     problem = inputs.read(source)
-    outputs.check(problem, inputs.files(source) + ([] if mask is None else [mask]))
+    outputs.check(problem, inputs.files(source, mask))
     shape = arranging.fitting_shape(problem, usable, capacity) if grid is None else grid.shape
     with progress_bar() as progress:
         result = arranging.arrange(

@@ -41,13 +41,9 @@ def compare(
     starts: options.Starts = None,
     model: options.Model = None,
     solver: options.Solver = None,
-    threads: Annotated[
-        int | None, typer.Option(help="Runs at once; by default one a core.")
-    ] = None,
+    threads: options.RunsAtOnce = None,
     scheduler: options.Scheduler = None,
-    out: Annotated[
-        Path | None, typer.Option(help="Write a row a run (.csv), and resume from those there.")
-    ] = None,
+    out: options.RunsFile = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the runs (.png, .svg, .pdf).")] = None,
     tuning: Tuning,
     inputs: Inputs,

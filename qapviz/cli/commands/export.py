@@ -33,7 +33,7 @@ def export(
     from qapviz.io.masks import read_mask
 
     grid, held = options.parse_lattice(lattice, width, scale, dimensions), options.parse_pins(pins)
-    check_output(out, FORMATS, inputs.files(source) + ([] if mask is None else [mask]))
+    check_output(out, FORMATS, inputs.files(source, mask))
     usable = None if mask is None else read_mask(mask)
     problem = inputs.read(source)
     if grid is None and usable is not None:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from qapviz import checks
+from qapviz.api.arguments import thread_count
 from qapviz.cli import options
 from qapviz.cli.console import note, progress_bar
 
@@ -23,12 +24,8 @@ def reproduce(
     ] = None,
     *,
     quick: Annotated[bool, typer.Option("--quick", help="A few small instances only.")] = False,
-    out: Annotated[
-        Path | None, typer.Option(help="Write a row a run (.csv), and resume from those there.")
-    ] = None,
-    threads: Annotated[
-        int | None, typer.Option(help="Runs at once; by default one a core.")
-    ] = None,
+    out: options.RunsFile = None,
+    threads: options.RunsAtOnce = None,
     scheduler: options.Scheduler = None,
 ) -> None:
     """Run the dissertation's studies again, and judge each published claim."""
@@ -37,7 +34,7 @@ def reproduce(
     from qapviz.studies.reproduction.dissertation import ENTRANTS, STUDIES
 
     names = dict.fromkeys(checks.choice("study", name, STUDIES) for name in studies or STUDIES)
-    threads = workers.worker_count(threads)
+    threads = thread_count(threads)
     findings = []
     with ExitStack() as stack:
         if out is None:  # there will be no file to resume from

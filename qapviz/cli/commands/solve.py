@@ -54,7 +54,7 @@ def solve(
     }
     solving.checked_method(method, given | {"executor": scheduler})  # before a long read
     problem = inputs.read(source)
-    outputs.check(problem, inputs.files(source) + ([] if mask is None else [mask]))
+    outputs.check(problem, inputs.files(source, mask))
     with connect(scheduler) as executor, progress_bar() as progress:
         result = solving.solve(
             problem,

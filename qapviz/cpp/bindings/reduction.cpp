@@ -20,11 +20,7 @@ void bind_reduction(nb::module_& module) {
                                    unary.data(),
                                    dissimilarities.data(),
                                    weights.data()};
-        std::vector<uint8_t> survives;
-        {
-          nb::gil_scoped_release released;
-          survives = eliminate_dead_ends(costs, should_stop);
-        }
+        auto survives = without_gil([&] { return eliminate_dead_ends(costs, should_stop); });
         return to_numpy(std::move(survives), {unary.size()});
       },
       "first"_a, "centres"_a, "unary"_a, "dissimilarities"_a, "weights"_a, "should_stop"_a);

@@ -30,11 +30,7 @@ void for_each_row(Delimited table, const Starts& starts, Visit visit) {
 
 Output<int64_t> measure(const nb::bytes& data, char separator) {
   const Delimited table = delimited(data, separator);
-  std::vector<int64_t> rows;
-  {
-    nb::gil_scoped_release released;
-    rows = measure_rows(table);
-  }
+  auto rows = without_gil([&] { return measure_rows(table); });
   const size_t count = rows.size() / 4;
   return to_numpy(std::move(rows), {count, 4});
 }
@@ -43,8 +39,8 @@ Output<int64_t> measure(const nb::bytes& data, char separator) {
 std::vector<std::string> read_cells(const nb::bytes& data, char separator, const Starts& starts,
                                     const Cells<double>& values, const Cells<uint8_t>& kinds) {
   const size_t width = values.shape(1);
-  if (values.shape(0) != starts.size() || kinds.size() != values.size())
-    throw std::invalid_argument("values and kinds need a row for each start");
+  require(values.shape(0) == starts.size() && kinds.size() == values.size(),
+          "values and kinds need a row for each start");
   const Delimited table = delimited(data, separator);
   Words words;
   for_each_row(table, starts, [&](size_t row, int64_t start) {

@@ -54,12 +54,10 @@ void bind_annealing(nb::module_& module) {
         require(
             starts.shape(1) == board.dissimilarities.shape(0) && heat.shape(0) == starts.shape(0),
             "each start needs a place for every object, and a heat");
-        Annealed annealed;
-        {
-          nb::gil_scoped_release released;
-          annealed = anneal(board.board(), cost.terms(), table(starts),
-                            {heat.data(), chill, sweeps, seed, threads}, watch);
-        }
+        Annealed annealed = without_gil([&] {
+          return anneal(board.board(), cost.terms(), table(starts),
+                        {heat.data(), chill, sweeps, seed, threads}, watch);
+        });
         return nb::make_tuple(
             to_numpy(std::move(annealed.layouts), {starts.shape(0), starts.shape(1)}),
             to_numpy(std::move(annealed.costs), {starts.shape(0)}));

@@ -46,6 +46,11 @@ class Table:
     def textual(self) -> Bools:
         return (self.grid.kinds == Kind.TEXT.value).any(axis=0) & ~self.numeric
 
+    @cached_property
+    def worded(self) -> list[int]:
+        """The textual columns."""
+        return [column for column in self.columns if self.textual[column]]
+
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""
 

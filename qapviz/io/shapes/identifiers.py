@@ -48,8 +48,7 @@ def holds_images(table: Table, column: int) -> bool:
 
 def label_column(table: Table, identifiers: list[int]) -> int | None:
     """Names are better labels than numbers, and both are better than the paths of pictures."""
-    worded = [column for column in table.columns if table.textual[column]][:10]
-    worded = [column for column in worded if _can_label(table, column)]
+    worded = [column for column in table.worded[:10] if _can_label(table, column)]
     images = [column for column in worded if holds_images(table, column)]
     names = [column for column in worded if column not in images]
     names.sort(key=lambda column: not vocabulary.names_rows(table.name(column) or "name"))

@@ -29,8 +29,7 @@ def find_sides(table: Table, label_column: int | None) -> Sides | None:
     """The column whose labels the header repeats most, if it repeats any."""
     if table.names is None:
         return None
-    worded = [column for column in table.columns if table.textual[column]]
-    candidates = [*worded[:3], table.columns[0], *worded[-1:], table.columns[-1]]
+    candidates = [*table.worded[:3], table.columns[0], *table.worded[-1:], table.columns[-1]]
     if label_column is not None:
         candidates = [label_column]
     found = []

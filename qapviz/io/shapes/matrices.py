@@ -88,10 +88,9 @@ def from_vector(values: Floats, notes: list[str]) -> Matrix:
 
 
 def _label_column(table: Table) -> int | None:
-    worded = [column for column in table.columns if table.textual[column]]
     first = table.columns[0]
-    if worded:
-        return worded[0]
+    if table.worded:
+        return table.worded[0]
     if table.names and (not table.name(first) or vocabulary.names_rows(table.name(first))):
         return first
     return first if _precedes_matrix(table, table.columns) else None

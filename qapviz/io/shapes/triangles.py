@@ -8,9 +8,9 @@ from qapviz.arrays import Floats, Ints
 _SAMPLE = 200  # rows that are enough to judge a block by
 
 
-def is_unfilled_below(block: Floats, offset: int = 0) -> bool:
-    """Whether only gaps and zeros lie below the diagonal; `offset` 1 includes the diagonal."""
-    return not any((np.abs(block[i, : i + offset]) > 0).any() for i in range(len(block)))
+def is_unfilled_below(block: Floats) -> bool:
+    """Whether only gaps and zeros lie below the diagonal."""
+    return not any((np.abs(block[i, :i]) > 0).any() for i in range(len(block)))
 
 
 def is_hollow(block: Floats) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 from qapviz import checks
 from qapviz.arrays import Ints
 from qapviz.budget import Budget, Status
-from qapviz.lattice import symmetries
+from qapviz.formulations.sizes import choices_and_placings
+from qapviz.formulations.symmetry import oriented
 from qapviz.solvers import dispatch
 from qapviz.solvers.interface import Settings
 from qapviz.solvers.reduction import Reduction, costs_against, part_of, reduce
@@ -58,7 +59,7 @@ class BlockSolver:
         """The best assignment found for objects that have none on this level yet."""
         found = self._counted(sub, None)
         if sub.symmetric:  # one orientation, so that the run goes on alike under every solver
-            return np.array(min(symmetries(sub.lattice)[:, found].tolist()))
+            return oriented(sub.lattice, found)
         return found
 
     def improve(self, sub: Subproblem, current: Ints) -> Ints | None:
@@ -117,8 +118,7 @@ class BlockSolver:
 
 def _terms(sub: Subproblem) -> int:
     """The products in the objective: one for each pair of candidates of two objects."""
-    counts = [len(cells) for cells in sub.candidates]
-    return (sum(counts) ** 2 - sum(count**2 for count in counts)) // 2
+    return choices_and_placings([len(cells) for cells in sub.candidates])[1]
 
 
 def _start(sub: Subproblem, current: Ints | None) -> Ints:
