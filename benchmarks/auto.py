@@ -13,7 +13,7 @@ from sklearn.datasets import load_digits, make_blobs
 from threadpoolctl import threadpool_limits
 
 import qapviz as qv
-from qapviz.arrays import Floats
+from qapviz.common.arrays import Floats
 from qapviz.plot.figures import PALETTE, new_figure, save_figure
 
 DATA = ("digits", "m1000-r3", "m1000-r5", "m2500-r4", "m5000-r3")

@@ -8,7 +8,7 @@ import qapviz as qv
 from qapviz.budget import Budget
 from qapviz.solvers.dispatch import solve_subproblem
 from qapviz.solvers.interface import Settings, Solution
-from qapviz.solvers.isolation import warm_up
+from qapviz.solvers.mip.isolation import warm_up
 
 # The optima of generate(m, r=3, seed=0) that HiGHS must confirm, by (m, side).
 KNOWN = {(10, 2): 3450.342668, (10, 4): 560.698285, (20, 2): 15455.351009}

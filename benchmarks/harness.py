@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from qapviz import _core
+from qapviz._core import processor
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ def print_table(rows: Sequence[Mapping[str, object]]) -> None:
 
 
 def machine() -> str:
-    return f"{os.cpu_count()} cores, {platform.machine()}, {_core.instruction_set()}"
+    return f"{os.cpu_count()} cores, {platform.machine()}, {processor.instruction_set()}"
 
 
 def _spelt(value: object) -> str:

@@ -11,7 +11,7 @@ from harness import arguments, best_time, machine, peak_memory, print_table
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
-from qapviz import limits
+from qapviz.common import limits
 
 SPELLINGS = {"whole numbers": "%.0f", "6 decimals": "%.6f", "17 digits": "%.17g"}
 MEMORY_CAP = 2 * 10**9

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from qapviz import instances
 from qapviz.api.solving import solve
 from qapviz.errors import InputError, SolverError
-from qapviz.io import load, read
+from qapviz.io.data.reading import read
 from qapviz.lattice import Lattice
 from qapviz.problem import Problem
-from qapviz.result import Result
+from qapviz.result import Result, load
 from qapviz.subproblem import Subproblem
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 
-from qapviz import checks
+from qapviz.common import checks
 
 
 class Status(StrEnum):

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from qapviz import checks
-from qapviz.api.arguments import as_problem
-from qapviz.arrays import Floats, Ints, bands
+from qapviz.common import checks
+from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.errors import InputError, counted, some
-from qapviz.methods.alignment import as_map, superposed
-from qapviz.problem import Problem
-from qapviz.result import Result
-from qapviz.scoring import SAMPLED_PAIRS, is_large
+from qapviz.maps.alignment import as_map, superposed
+from qapviz.maps.map import Map
+from qapviz.maps.scoring import SAMPLED_PAIRS, is_large
+from qapviz.problem import Problem, as_problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +79,7 @@ class Diagnostics:
 
 
 def diagnose(
-    result: Result, problem: Any = None, *, pairs: int = 10, against: Any = None
+    result: Map, problem: Any = None, *, pairs: int = 10, against: Any = None
 ) -> Diagnostics:
     """Stress per object, the `pairs` worst-drawn pairs, and the data of a Shepard diagram.
 
@@ -111,7 +110,7 @@ def diagnose(
     return Diagnostics(result.labels, stresses, worst[0], _joined(shepard), estimated, shifts)
 
 
-def problem_of(result: Result, problem: Any) -> Problem:
+def problem_of(result: Map, problem: Any) -> Problem:
     """The data that this result maps, under the result's criterion."""
     if problem is None and result.problem is None:
         raise InputError(
@@ -129,7 +128,7 @@ def problem_of(result: Result, problem: Any) -> Problem:
     return found.replace(criterion=result.criterion)
 
 
-def aligned_maps(result: Result, other: Any) -> tuple[Floats, Floats]:
+def aligned_maps(result: Map, other: Any) -> tuple[Floats, Floats]:
     """This map's coordinates, turned onto the other's; and the other's, in this map's order.
 
     An object that the other map lacks has NaN there.
@@ -143,7 +142,7 @@ class _Block:
 
     def __init__(self, problem: Problem, coordinates: Floats, rows: Ints, origins: Ints) -> None:
         self.rows = rows
-        self.given, weights = problem._block(rows)
+        self.given, weights = problem.block(rows)
         self.drawn = cdist(coordinates[rows], coordinates)
         self.costs = np.square(self.given - self.drawn)
         self.listed = np.ones(self.given.shape, bool)

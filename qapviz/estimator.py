@@ -13,10 +13,10 @@ try:
 except ImportError as error:
     raise ImportError("qv.LatticeMDS needs scikit-learn: pip install scikit-learn") from error
 
-from qapviz import checks
 from qapviz.api.arguments import available_cores
 from qapviz.api.solving import solve
-from qapviz.arrays import Floats, bands
+from qapviz.common import checks
+from qapviz.common.arrays import Floats, bands
 from qapviz.problem import Problem
 
 
@@ -87,7 +87,7 @@ class LatticeMDS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         X = self._validated(X, reset=False)
         if self.metric == "precomputed":
             return self.result_.place(X)
-        source: Any = getattr(self.result_.problem, "_source", None)
+        source: Any = getattr(self.result_.problem, "source", None)
         rows = bands(len(X), len(self.embedding_), 1 << 22)
         blocks = (np.abs(source.between(X[band], source.points)) for band in rows)
         return np.concatenate([self.result_.place(block) for block in blocks])

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import _core, checks, limits
+from qapviz._core import processor
+from qapviz.common import checks, limits
 from qapviz.errors import InputError
-from qapviz.io import read
+from qapviz.io.data.reading import read
 from qapviz.problem import Problem
 
 __all__ = ["credit", "generate", "load", "load_set", "names", "set_names"]
 
-_DATA = Path(_core.__file__).parent / "data"  # the build installs it beside the compiled core
+_DATA = Path(processor.__file__).parents[1] / "data"  # the build installs it with the core
 _GENERATED_NAME = re.compile(r"m(\d{1,9})-r(\d{1,9})(?:-seed(\d{1,18}))?")
 _NUMBERED_SETS = [
     (m, r) for sizes in ((50, 100, 150), (150, 300, 500)) for r in (3, 4, 5) for m in sizes

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from qapviz import checks, limits
-from qapviz.arrays import Floats, Ints
+from qapviz.common import checks, limits
+from qapviz.common.arrays import Floats, Ints
 from qapviz.errors import InputError
 from qapviz.problem import Problem
 
@@ -79,8 +79,8 @@ class Lattice:
             return self
         if self.scale == "diagonal":
             longest = math.hypot(*(side - 1 for side in self.shape)) or 1.0
-            return Lattice(self.shape, problem._largest / longest * max(self.shape) or 1.0)
-        return Lattice(self.shape, problem.width or problem._largest or 1.0)
+            return Lattice(self.shape, problem.largest / longest * max(self.shape) or 1.0)
+        return Lattice(self.shape, problem.width or problem.largest or 1.0)
 
     def cells(self, numbers: ArrayLike) -> Ints:
         """Cell numbers as rows of integer coordinates."""

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
-from qapviz import diagnostics, scoring
+from qapviz import diagnostics
 from qapviz.api.arguments import new_run
+from qapviz.maps import scoring
 
 
 def any_map(problem, seed=0):
@@ -55,7 +56,7 @@ def test_large_problems_are_sampled_without_a_matrix(monkeypatch, graph):
     assert found.estimated
     assert "sampled" in repr(found)
     assert found.stress_per_object == pytest.approx(exact.stress_per_object, rel=0.25)
-    assert not problem._has_matrix
+    assert not problem.has_matrix
 
 
 def test_shifts_are_what_alignment_leaves():

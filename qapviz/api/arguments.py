@@ -3,23 +3,14 @@
 import os
 from typing import Any
 
-from qapviz import checks, limits
 from qapviz.budget import Budget, Listener
+from qapviz.common import checks, limits
 from qapviz.errors import InputError
 from qapviz.lattice import Lattice
 from qapviz.methods.run import Run
-from qapviz.problem import Problem
+from qapviz.problem import as_problem
 
 DEFAULT_SIDE = 16
-
-
-def as_problem(data: Any) -> Problem:
-    if isinstance(data, str | os.PathLike):
-        raise InputError(
-            f"Expected a Problem or a matrix, not the name {os.fspath(data)!r}. "
-            "Use qv.read for a file, or qv.instances.load for bundled data."
-        )
-    return data if isinstance(data, Problem) else Problem(data)
 
 
 def as_lattice(lattice: Any, dimensions: int | None = None) -> Lattice:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import checks, limits
 from qapviz.api.arguments import as_lattice, new_run
 from qapviz.budget import Listener
+from qapviz.common import checks, limits
 from qapviz.errors import InputError
 from qapviz.formulations.sizes import check_room
 from qapviz.lattice import Lattice
@@ -17,10 +17,9 @@ from qapviz.methods.arrange.exact import prove_at_every_scale, prove_at_width
 from qapviz.methods.arrange.outcome import outcome
 from qapviz.methods.arrange.search import FAVOURS, search
 from qapviz.problem import Problem
-from qapviz.restrictions import Restrictions, restrictions
 from qapviz.result import Result
 from qapviz.solvers.dispatch import choose
-from qapviz.subproblem import Subproblem
+from qapviz.subproblem import Restrictions, Subproblem, restrictions
 
 METHODS = ("anneal", "exact")
 MOST_PLACES = {"anneal": 512**2, "exact": 64**2}

@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from qapviz import checks, limits
-from qapviz.api.arguments import as_lattice, as_problem, new_run
+from qapviz.api.arguments import as_lattice, new_run
 from qapviz.budget import Listener
+from qapviz.common import checks, limits
 from qapviz.errors import InputError
 from qapviz.formulations.sizes import MODELS, ModelSize, check_room, size, wants_symmetry_rows
+from qapviz.problem import as_problem
 from qapviz.result import Result
 from qapviz.solvers.dispatch import choose
 from qapviz.subproblem import Subproblem
@@ -62,7 +63,7 @@ def solve_model(
     `details["model_bound"]`. An infeasible model raises InputError.
     """
     from qapviz.formulations.building import origin_of
-    from qapviz.methods.exact_extended import solve_extended
+    from qapviz.methods.exact.extended import solve_extended
 
     origin = origin_of(model)
     warm_start = checks.flag("warm_start", warm_start)

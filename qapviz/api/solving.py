@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from qapviz import checks
 from qapviz.api.arguments import as_lattice, new_run
 from qapviz.budget import Listener
+from qapviz.common import checks
 from qapviz.errors import InputError, some
 from qapviz.methods.table import METHODS, Method
 from qapviz.result import Result

@@ -11,7 +11,7 @@ import typer
 from qapviz import instances
 from qapviz.cli.console import note
 from qapviz.errors import InputError
-from qapviz.io.reading import read, with_companions
+from qapviz.io.data.reading import read, with_companions
 from qapviz.io.sources import STANDARD_INPUT, display_name
 from qapviz.problem import Problem
 

@@ -11,13 +11,13 @@ from typing import Annotated, Any
 
 import typer
 
-from qapviz import checks
 from qapviz.cli.console import note
+from qapviz.common import checks
 from qapviz.errors import InputError, some
 from qapviz.io import results
 from qapviz.io.writing import PathLike, check_output
 from qapviz.problem import Problem
-from qapviz.result import Result
+from qapviz.result import Result, load
 
 PANEL = "Output"
 
@@ -102,7 +102,7 @@ class Pictures:
 
     @cached_property
     def _other(self) -> Result | None:
-        return None if self.against is None else results.load(self.against)
+        return None if self.against is None else load(self.against)
 
 
 @dataclass(frozen=True)

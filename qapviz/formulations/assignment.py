@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from qapviz.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints
 
 
 class Costs(Protocol):

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qapviz import checks, limits
+from qapviz.common import checks, limits
 from qapviz.errors import InputError
 from qapviz.formulations.symmetry import symmetry_size
 from qapviz.lattice import Lattice
 from qapviz.problem import Problem
-from qapviz.restrictions import restrictions
+from qapviz.subproblem import restrictions
 
 MODELS = ("qap", "qapse", "ip", "compact")
 QUADRATIC = ("qap", "qapse")

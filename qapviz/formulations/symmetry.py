@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qapviz.arrays import Ints
+from qapviz.common.arrays import Ints
 from qapviz.lattice import Lattice, symmetries
 
 FOUR_CELLS = (2, 2)
@@ -26,7 +26,7 @@ def add_symmetry_rows(model: Any, lattice: Lattice) -> None:
         return x[i, BOTTOM_LEFT] <= sum(x[j, TOP_RIGHT] for j in range(i))
 
 
-def oriented(lattice: Lattice, assignment: Ints) -> Ints:
+def canonical_image(lattice: Lattice, assignment: Ints) -> Ints:
     """The image of an assignment that comes first in dictionary order: it obeys the rows."""
     return np.array(min(symmetries(lattice)[:, assignment].tolist()))
 

@@ -1,6 +1,1 @@
-"""Files <-> Problem and Result."""
-
-from qapviz.io.reading import read
-from qapviz.io.results import load
-
-__all__ = ["load", "read"]
+"""Files: data to read (in data/), results, and safe writing."""

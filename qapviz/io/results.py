@@ -1,4 +1,4 @@
-"""Result <-> file. docs/result-format.md describes the JSON."""
+"""Map <-> file. docs/result-format.md describes the JSON."""
 
 import json
 import math
@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from qapviz.errors import InputError
-from qapviz.io.reviving import revived
+from qapviz.io.result_fields import parse_fields
 from qapviz.io.sources import Text, opened
 from qapviz.io.writing import PathLike, check_output, replacing, write_csv
 from qapviz.lattice import Lattice
-from qapviz.result import Result
+from qapviz.maps.map import Map
 
 FORMAT, VERSION = "qapviz-result", 1
 SUFFIXES = (".json", ".csv")
 
 
-def to_json(result: Result) -> str:
+def to_json(result: Map) -> str:
     return json.dumps({"format": FORMAT, "version": VERSION} | _plain(result), allow_nan=False)
 
 
-def save(result: Result, path: PathLike) -> None:
+def save(result: Map, path: PathLike) -> None:
     if check_output(path, SUFFIXES).suffix.lower() == ".csv":
         columns = result._columns()
         write_csv(path, [["label", *columns], *zip(result.labels, *columns.values(), strict=True)])
@@ -32,8 +32,8 @@ def save(result: Result, path: PathLike) -> None:
         temporary.write_text(to_json(result) + "\n", encoding="utf-8")
 
 
-def load(path: PathLike) -> Result:
-    """Read a result that was saved as JSON; "-" is standard input."""
+def read_fields(path: PathLike) -> dict[str, Any]:
+    """The fields of a result that was saved as JSON; "-" is standard input."""
     with opened(path) as source:
         text = Text(source)
         if not text.head.lstrip().startswith(b"{"):
@@ -52,7 +52,7 @@ def load(path: PathLike) -> Result:
                 f"The result is in version {version} of the format, and this release reads up to "
                 f"version {VERSION}. Upgrade qapviz."
             )
-        return revived(stored)
+        return parse_fields(stored)
 
 
 def _foreign() -> InputError:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import _core, checks
-from qapviz.arrays import Floats
+from qapviz._core import continuous as kernels
 from qapviz.budget import Progress
+from qapviz.common import checks
+from qapviz.common.arrays import Floats
 from qapviz.lattice import Lattice
-from qapviz.methods.alignment import as_map, oriented
+from qapviz.maps.alignment import as_map, on_principal_axes
 from qapviz.methods.local_search import STARTS, search
 from qapviz.methods.pairs import DoublePairs, double_pairs
 from qapviz.methods.run import Run
@@ -53,12 +54,12 @@ def comb(
     coordinates, steps = _descend(run, descent, lattice.centres(found.best), iterations)
     details = {"starts": len(found.objectives), "iterations": len(steps) - 1}
     history = [*found.history, *steps[1:]]
-    return run.result(oriented(coordinates), details=details, history=history)
+    return run.result(on_principal_axes(coordinates), details=details, history=history)
 
 
 def sammon_descent(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[Floats, float]]:
     """Each coordinate moves by its slope over its curvature; a step that loses is halved."""
-    objective, slope = _core.gradient(pairs.compiled, x, threads)
+    objective, slope = kernels.gradient(pairs.compiled, x, threads)
     recent = [objective]
     while True:
         yield x, objective
@@ -67,11 +68,13 @@ def sammon_descent(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tupl
         # Where the curvature passes through zero, the quotient would throw an object off the map.
         floor = 0.05 * pairs.total_weights
         step = (
-            SAMMON_STEP * slope / np.maximum(abs(_core.hessian_diagonal(pairs.compiled, x)), floor)
+            SAMMON_STEP
+            * slope
+            / np.maximum(abs(kernels.hessian_diagonal(pairs.compiled, x)), floor)
         )
         for halvings in range(20):
             trial = x - step / 2**halvings
-            lower, next_slope = _core.gradient(pairs.compiled, trial, threads)
+            lower, next_slope = kernels.gradient(pairs.compiled, trial, threads)
             if lower < objective:
                 break
         else:
@@ -82,11 +85,11 @@ def sammon_descent(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tupl
 
 def majorisation(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[Floats, float]]:
     """The Guttman transform, written as x - V^+ gradient / 2, with V the weights' Laplacian."""
-    objective, slope = _core.gradient(pairs.compiled, x, threads)
+    objective, slope = kernels.gradient(pairs.compiled, x, threads)
     yield x, objective
     while True:
         x = x - x.mean(axis=0) - _solve_laplacian(pairs, slope / 2)
-        before, (objective, slope) = objective, _core.gradient(pairs.compiled, x, threads)
+        before, (objective, slope) = objective, kernels.gradient(pairs.compiled, x, threads)
         if not objective < before:  # only rounding is left
             return
         yield x, objective
@@ -122,11 +125,11 @@ def _from_start(
     iterations = checks.whole_number("iterations", iterations, 0)
     if init is None:
         shape = (len(problem.dissimilarities), dimensions or 2)
-        start = np.random.default_rng(run.seed).uniform(0, problem._largest, shape)
+        start = np.random.default_rng(run.seed).uniform(0, problem.largest, shape)
     else:
         start = as_map(init, problem.labels, dimensions)
     coordinates, steps = _descend(run, descent, start, iterations)
-    coordinates = oriented(coordinates) if init is None else coordinates
+    coordinates = on_principal_axes(coordinates) if init is None else coordinates
     return run.result(coordinates, details={"iterations": len(steps) - 1}, history=steps)
 
 
@@ -135,10 +138,10 @@ def _descend(
 ) -> tuple[Floats, list[Step]]:
     pairs, start = double_pairs(run.problem), np.ascontiguousarray(start)
     found = _follow(run, descent, pairs, start, iterations)
-    # Sammon's steps cannot move a pair that its weight locks, so they get a second, guided try.
-    if descent is sammon_descent and (guide := pairs.guide()):
-        guided, _ = _follow(run, descent, guide, start, iterations)
-        again = _follow(run, descent, pairs, guided, iterations)
+    # Sammon's steps cannot move a pair that its weight locks, so they get a second, eased try.
+    if descent is sammon_descent and (capped := pairs.capped()):
+        eased, _ = _follow(run, descent, capped, start, iterations)
+        again = _follow(run, descent, pairs, eased, iterations)
         found = min(found, again, key=lambda outcome: outcome[1][-1].objective)
     return found
 
@@ -148,10 +151,10 @@ def _follow(
 ) -> tuple[Floats, list[Step]]:
     budget = run.budget
     steps: list[Step] = []
-    for x, objective in descent(pairs, start / pairs.length, run.threads):
-        steps.append(Step(f"iteration {len(steps)}", budget.elapsed, objective * pairs.cost))
+    for x, objective in descent(pairs, start / pairs.length_unit, run.threads):
+        steps.append(Step(f"iteration {len(steps)}", budget.elapsed, objective * pairs.cost_unit))
         budget.report(Progress("descent", len(steps), None, steps[-1].objective))
-        coordinates = x * pairs.length
+        coordinates = x * pairs.length_unit
         if len(steps) > iterations or objective < 1e-26 or budget.stopped():
             break
     return coordinates, steps

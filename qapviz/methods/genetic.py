@@ -4,8 +4,8 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from qapviz import checks, limits
 from qapviz.budget import Progress
+from qapviz.common import checks, limits
 from qapviz.lattice import Lattice
 from qapviz.methods.local_search import DACN, STARTS, frequency, search
 from qapviz.methods.pairs import scaled_pairs
@@ -29,7 +29,7 @@ def hga(
     starts = checks.whole_number("starts", starts, 1, 10 * limits.STARTS // len(run.problem))
     pairs = scaled_pairs(run.problem)
     found = search(run, lattice, starts=starts, keep=starts, executor=executor, pairs=pairs)
-    population = Pool(found.members, found.objectives / pairs.cost)
+    population = Pool(found.members, found.objectives / pairs.cost_unit)
     compiled, rng = DACN.compiled(pairs, lattice), np.random.default_rng(run.seed)
     history = list(found.history)
     closed = min(CLOSED_CELLS, lattice.size // 2)  # a small lattice must keep cells open
@@ -45,7 +45,7 @@ def hga(
             *compiled.improve(chosen, closed, rng.integers(2**63), run.threads, watch)
         )
         population = population.best(starts)
-        best = population.lowest * pairs.cost
+        best = population.lowest * pairs.cost_unit
         history.append(Step(f"generation {generation + 1}", run.budget.elapsed, best))
     return run.on_lattice(
         lattice,

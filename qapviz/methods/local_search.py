@@ -10,17 +10,18 @@ from functools import partial
 
 import numpy as np
 
-from qapviz import _core, checks, limits
-from qapviz.arrays import Floats, Ints
+from qapviz._core import search as kernels
 from qapviz.budget import Budget
+from qapviz.common import checks, limits
+from qapviz.common.arrays import Floats, Ints
 from qapviz.errors import InputError
 from qapviz.lattice import Lattice, levels
+from qapviz.maps.scoring import score
 from qapviz.methods.pairs import ScaledPairs, scaled_pairs
 from qapviz.methods.run import Run
 from qapviz.methods.spreading import spread
 from qapviz.problem import Problem
 from qapviz.result import Result, Step
-from qapviz.scoring import score
 
 STARTS = 100
 BATCH_CELLS = 1 << 22  # the maps of one batch of starts hold at most this many cells
@@ -31,29 +32,29 @@ SAME = 1e-9  # objectives this close, relatively, count as one
 
 @dataclass(frozen=True)
 class Variant:
-    reach: _core.Reach
+    reach: kernels.Reach
     divides: bool = True  # whether it goes down the levels
 
     def levels(self, lattice: Lattice) -> list[Lattice]:
         return levels(lattice) if self.divides else [lattice]
 
-    def compiled(self, pairs: ScaledPairs, lattice: Lattice) -> _core.Search:
-        if self.reach == _core.Reach.ALL and lattice.size > MOST_CELLS:
+    def compiled(self, pairs: ScaledPairs, lattice: Lattice) -> kernels.Search:
+        if self.reach == kernels.Reach.ALL and lattice.size > MOST_CELLS:
             raise InputError(
                 f"The {lattice} lattice has {lattice.size:,} cells, and this method, which tries "
                 f"them all, takes at most {MOST_CELLS:,}. Use 'dacn' or a smaller lattice."
             )
         grids = [
-            ((1, 1, *level.shape)[-3:], level.pitch / pairs.length)
+            ((1, 1, *level.shape)[-3:], level.pitch / pairs.length_unit)
             for level in self.levels(lattice)
         ]
-        return _core.Search(pairs.exact, pairs.guide, grids, self.reach)
+        return kernels.Search(pairs.uncapped, pairs.capped, grids, self.reach)
 
 
-LS = Variant(_core.Reach.ALL, divides=False)
-DAC = Variant(_core.Reach.ALL)
-DACQ = Variant(_core.Reach.SIBLINGS)
-DACN = Variant(_core.Reach.NEIGHBOURS)
+LS = Variant(kernels.Reach.ALL, divides=False)
+DAC = Variant(kernels.Reach.ALL)
+DACQ = Variant(kernels.Reach.SIBLINGS)
+DACN = Variant(kernels.Reach.NEIGHBOURS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +151,7 @@ def _run_starts(
                 len(levels(lattice)) - len(stages) + 1,
             )
         )
-        batch = Population(maps[order[:keep], -1], objectives[order] * pairs.cost, history)
+        batch = Population(maps[order[:keep], -1], objectives[order] * pairs.cost_unit, history)
         found = batch if found is None else found.joined(batch, keep)
         if done + count < len(starts) and run.budget.stopped():
             break

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qapviz import _core
-from qapviz.arrays import Floats, Singles, bands
+from qapviz._core import continuous as continuous_kernels
+from qapviz._core import search as search_kernels
+from qapviz.common.arrays import Floats, Singles, bands
 from qapviz.problem import Problem
 
 HEAVIEST = 1e12  # times the usual weight; more would overflow single precision to no purpose
@@ -21,19 +22,19 @@ Rows = Callable[[slice], tuple[Floats, Floats | None]]
 
 @dataclass(frozen=True, eq=False)
 class ScaledPairs:
-    """In single precision. Lengths are in units of `length`, and objectives in units of `cost`.
+    """In single precision. Lengths are counted in `length_unit`, and objectives in `cost_unit`.
 
     A pair far heavier than all the others, as near-duplicates are under Sammon's criterion, locks
-    its two objects in place, since neither can move alone. `guide` lightens them; searches
-    follow it first and `exact` last. Without such pairs, the two are the same.
+    its two objects in place, since neither can move alone. `capped` lightens them; searches
+    follow it first and `uncapped` last. Without such pairs, the two are the same.
     """
 
     dissimilarities: Singles
     weights: Singles | None
-    length: float
-    cost: float
-    exact: _core.Pairs
-    guide: _core.Pairs
+    length_unit: float
+    cost_unit: float
+    uncapped: search_kernels.Pairs
+    capped: search_kernels.Pairs
     rows: Rows  # the source, in the data's units
 
     def __len__(self) -> int:
@@ -41,7 +42,7 @@ class ScaledPairs:
 
     @cached_property
     def double(self) -> DoublePairs:
-        return _double(len(self), self.rows, self.length)
+        return _double(len(self), self.rows, self.length_unit)
 
     @cached_property
     def total(self) -> float:
@@ -52,9 +53,9 @@ class ScaledPairs:
         return float(np.einsum("ij,ij,ij->i", self.weights, given, given).sum(dtype=float)) / 2
 
     @cached_property
-    def usual(self) -> float:
+    def median(self) -> float:
         """A middling dissimilarity."""
-        return _usual(self.dissimilarities[_sampled(len(self))])
+        return _median(self.dissimilarities[_sampled(len(self))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +64,9 @@ class DoublePairs:
 
     dissimilarities: Floats
     weights: Floats | None
-    length: float
-    cost: float
-    compiled: _core.DoublePairs
+    length_unit: float
+    cost_unit: float
+    compiled: continuous_kernels.DoublePairs
 
     @cached_property
     def total_weights(self) -> Floats:
@@ -74,18 +75,20 @@ class DoublePairs:
         totals = np.full(count, count - 1.0) if self.weights is None else self.weights.sum(axis=1)
         return np.where(totals > 0, totals, 1.0)[:, None]
 
-    def guide(self) -> DoublePairs | None:
+    def capped(self) -> DoublePairs | None:
         """These pairs with the locking ones made light, if there are any."""
         if (weights := _softened(self.weights)) is None:
             return None
         return replace(
-            self, weights=weights, compiled=_core.DoublePairs(self.dissimilarities, weights)
+            self,
+            weights=weights,
+            compiled=continuous_kernels.DoublePairs(self.dissimilarities, weights),
         )
 
 
 def scaled_pairs(problem: Problem) -> ScaledPairs:
     """This forms the problem's matrix."""
-    return _single(len(problem.dissimilarities), problem._block, problem._largest)
+    return _single(len(problem.dissimilarities), problem.block, problem.largest)
 
 
 def scaled_block(given: Floats, weights: Floats | None) -> ScaledPairs:
@@ -98,20 +101,22 @@ def scaled_block(given: Floats, weights: Floats | None) -> ScaledPairs:
 
 
 def double_pairs(problem: Problem) -> DoublePairs:
-    return _double(len(problem.dissimilarities), problem._block, problem._largest)
+    return _double(len(problem.dissimilarities), problem.block, problem.largest)
 
 
 def _double(count: int, rows: Rows, largest: float) -> DoublePairs:
-    given, weights, length, cost = _scaled(count, rows, largest, np.float64)
-    return DoublePairs(given, weights, length, cost, _core.DoublePairs(given, weights))
+    given, weights, length_unit, cost_unit = _scaled(count, rows, largest, np.float64)
+    return DoublePairs(
+        given, weights, length_unit, cost_unit, continuous_kernels.DoublePairs(given, weights)
+    )
 
 
 def _single(count: int, rows: Rows, largest: float) -> ScaledPairs:
-    given, weights, length, cost = _scaled(count, rows, largest, np.float32)
-    exact = guide = _core.Pairs(given, weights)
+    given, weights, length_unit, cost_unit = _scaled(count, rows, largest, np.float32)
+    uncapped = capped = search_kernels.Pairs(given, weights)
     if (softened := _softened(weights)) is not None:
-        guide = _core.Pairs(given, softened)
-    return ScaledPairs(given, weights, length, cost, exact, guide, rows)
+        capped = search_kernels.Pairs(given, softened)
+    return ScaledPairs(given, weights, length_unit, cost_unit, uncapped, capped, rows)
 
 
 def _softened(weights: NDArray[Any] | None) -> NDArray[Any] | None:
@@ -128,25 +133,25 @@ def _softened(weights: NDArray[Any] | None) -> NDArray[Any] | None:
 def _scaled(
     count: int, rows: Rows, largest: float, dtype: type
 ) -> tuple[NDArray[Any], NDArray[Any] | None, float, float]:
-    length = largest or 1.0
+    length_unit = largest or 1.0
     # If all objects coincide, Sammon's criterion gives no weights, but they belong together.
     sample = rows(_sampled(count))[1] if largest else None
-    usual = 1.0 if sample is None else _usual(sample)
+    usual = 1.0 if sample is None else _median(sample)
     scaled: NDArray[Any] = np.empty((count, count), dtype)
     scaled_weights = None if sample is None else np.empty_like(scaled)
     for band in bands(count, count):
         given, weights = rows(band)
-        np.multiply(given, 1 / length, out=scaled[band], casting="same_kind")
+        np.multiply(given, 1 / length_unit, out=scaled[band], casting="same_kind")
         if weights is not None and scaled_weights is not None:
             scaled_weights[band] = np.minimum(weights, HEAVIEST * usual) / usual
     if scaled_weights is not None:
         np.fill_diagonal(scaled_weights, 0)
-    return scaled, scaled_weights, length, usual * length**2
+    return scaled, scaled_weights, length_unit, usual * length_unit**2
 
 
 def _sampled(count: int) -> slice:
     return slice(0, count, max(1, count // 32))
 
 
-def _usual(values: NDArray[Any]) -> float:
+def _median(values: NDArray[Any]) -> float:
     return float(np.median(values[values > 0])) if values.any() else 1.0

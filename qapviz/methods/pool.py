@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qapviz.arrays import Floats
+from qapviz.common.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from qapviz.arrays import Floats, Ints
 from qapviz.budget import Budget, Status
+from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
+from qapviz.maps.scoring import score
 from qapviz.problem import Problem
 from qapviz.result import Result, Step
-from qapviz.scoring import score
 
 
 @dataclass(frozen=True)

@@ -4,24 +4,23 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 
+from qapviz.methods.auto import auto
+from qapviz.methods.blocks import imp, ip, ir, irn, irns
+from qapviz.methods.continuous import comb, nlim, nlsm
+from qapviz.methods.exact import exact
+from qapviz.methods.genetic import hga
+from qapviz.methods.local_search import dac, dacn, dacq, ls
 from qapviz.result import Result
 
 
 @dataclass(frozen=True)
 class Method:
-    """The function `name` in `module`. It takes a Run, and its options by keyword."""
+    """A function that takes a Run, and its options by keyword."""
 
     name: str
-    module: str
+    function: Callable[..., Result]
     summary: str
-
-    @cached_property
-    def function(self) -> Callable[..., Result]:
-        function: Callable[..., Result]
-        function = getattr(import_module(f"qapviz.methods.{self.module}"), self.name)
-        return function
 
     @cached_property
     def options(self) -> tuple[str, ...]:
@@ -38,20 +37,20 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", "auto", "the best map that can be found quickly"),
-        Method("exact", "exact", "a lattice map with a proof of optimality"),
-        Method("ls", "local_search", "local search over all cells of the finest lattice"),
-        Method("dac", "local_search", "local search over all cells, level by level"),
-        Method("dacq", "local_search", "level by level, within each cell's children"),
-        Method("dacn", "local_search", "level by level, among neighbouring cells"),
-        Method("ip", "blocks", "small blocks solved exactly, level by level"),
-        Method("ir", "blocks", "IP with the first level repeated"),
-        Method("irn", "blocks", "IR with moves to neighbouring cells"),
-        Method("irns", "blocks", "IRN with smaller blocks"),
-        Method("imp", "blocks", "DACN, then small blocks solved exactly"),
-        Method("hga", "genetic", "a genetic algorithm over DACN's maps"),
-        Method("nlsm", "continuous", "Sammon's descent, off the lattice"),
-        Method("nlim", "continuous", "iterative majorisation (SMACOF), off the lattice"),
-        Method("comb", "continuous", "DACN, then NLSM or NLIM from its map"),
+        Method("auto", auto, "the best map that can be found quickly"),
+        Method("exact", exact, "a lattice map with a proof of optimality"),
+        Method("ls", ls, "local search over all cells of the finest lattice"),
+        Method("dac", dac, "local search over all cells, level by level"),
+        Method("dacq", dacq, "level by level, within each cell's children"),
+        Method("dacn", dacn, "level by level, among neighbouring cells"),
+        Method("ip", ip, "small blocks solved exactly, level by level"),
+        Method("ir", ir, "IP with the first level repeated"),
+        Method("irn", irn, "IR with moves to neighbouring cells"),
+        Method("irns", irns, "IRN with smaller blocks"),
+        Method("imp", imp, "DACN, then small blocks solved exactly"),
+        Method("hga", hga, "a genetic algorithm over DACN's maps"),
+        Method("nlsm", nlsm, "Sammon's descent, off the lattice"),
+        Method("nlim", nlim, "iterative majorisation (SMACOF), off the lattice"),
+        Method("comb", comb, "DACN, then NLSM or NLIM from its map"),
     )
 }

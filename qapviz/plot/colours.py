@@ -13,7 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 from matplotlib.lines import Line2D
 
-from qapviz.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints
 from qapviz.plot.figures import GREY, PALETTE
 from qapviz.plot.fonts import literal, shown
 from qapviz.problem.groups import Groups, Value

@@ -6,21 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from qapviz.arrays import Ints
+from qapviz.common.arrays import Ints
 from qapviz.errors import InputError
 from qapviz.lattice import Lattice
+from qapviz.maps.map import Map, Step
 from qapviz.plot import colours
 from qapviz.plot.dots import draw_dots
 from qapviz.plot.figures import FAINT, GREY, PALETTE, tidy_axes
 from qapviz.plot.plane import draw_lattice, fanned, padded
 from qapviz.plot.scene import Scene, shape_text
-from qapviz.result import Result, Step
 
 PANEL_INCHES, MOST_COLUMNS = 2.5, 4
 SKIPPED_LINES = "The finest lattices show only some of their lines."
 
 
-def levels_of(result: Result) -> list[Step]:
+def levels_of(result: Map) -> list[Step]:
     levels = [step for step in result.history if step.cells is not None]
     if not levels:
         raise InputError(
@@ -30,7 +30,7 @@ def levels_of(result: Result) -> list[Step]:
     return levels
 
 
-def panel_grid(result: Result) -> tuple[int, int]:
+def panel_grid(result: Map) -> tuple[int, int]:
     count = len(levels_of(result))
     rows = math.ceil(count / MOST_COLUMNS)
     return rows, math.ceil(count / rows)

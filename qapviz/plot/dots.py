@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.offsetbox import AnnotationBbox, OffsetImage
 
-from qapviz.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints
 from qapviz.plot.colours import Colouring, add_key, marker_of
 from qapviz.plot.figures import GREY, size_in_points
 from qapviz.plot.labels import Labels

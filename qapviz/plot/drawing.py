@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import checks
+from qapviz.common import checks
 from qapviz.diagnostics import problem_of
 from qapviz.errors import InputError
 from qapviz.io.writing import PathLike, check_output
+from qapviz.maps.map import Map
 from qapviz.plot import figures
 from qapviz.plot.page import write_page
 from qapviz.plot.scene import Scene
 from qapviz.plot.thumbnails import image_paths
 from qapviz.plot.views import VIEWS, draw_view
-from qapviz.result import Result
 
 SUFFIXES = (*figures.SUFFIXES, ".html")
 DIAGNOSTICS = ("shepard", "stress", "pairs")  # the views that need the data
 
 
 def draw(
-    result: Result,
+    result: Map,
     path: PathLike | None = None,
     *,
     view: str = "map",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapviz.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints
 
 GOLDEN_TURN = (3 - np.sqrt(5)) / 2
 SUNFLOWER = 0.6  # the kth seed lies this many spacings, times the root of k, from the centre

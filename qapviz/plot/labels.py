@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from mpl_toolkits.mplot3d import proj3d
 
-from qapviz.arrays import Bools, Floats, Ints
+from qapviz.common.arrays import Bools, Floats, Ints
 from qapviz.errors import counted
 from qapviz.plot.figures import GREY, size_in_points
 from qapviz.plot.fonts import literal, quiet_glyphs, shown
@@ -23,7 +23,7 @@ TYPE_SIZES = ((0.9, 14), (0.8, 22), (0.7, 40), (0.6, 90), (0.5, math.inf))
 MOST_AVOIDED_DOTS = 600  # among more, labels lie over the dots that have none
 
 
-class Layout(Artist):
+class LabelArtist(Artist):
     """Draws nothing. It comes first, and calls `arrange` if the view has changed since last."""
 
     zorder = -math.inf
@@ -55,7 +55,7 @@ class _FlatLines(LineCollection):
         return 0.0
 
 
-class Labels(Layout):
+class Labels(LabelArtist):
     """The labels of the `chosen` among these dots, which have this diameter in points."""
 
     def __init__(

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from qapviz.arrays import Floats
+from qapviz.common.arrays import Floats
 from qapviz.plot.dots import dot_diameter, draw_lines, draw_objects
 from qapviz.plot.fanning import crowds
 from qapviz.plot.figures import FAINT, GREY, size_in_points, tidy_axes

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from qapviz.arrays import Floats
+from qapviz.common.arrays import Floats
 from qapviz.diagnostics import aligned_maps
+from qapviz.maps.map import Map
 from qapviz.plot.dots import MOST_VECTOR_MARKS, dot_diameter, draw_lines
 from qapviz.plot.figures import PALETTE, add_top_key
 from qapviz.plot.labels import Labels
 from qapviz.plot.plane import bounds, map_inches, padded, set_frame
 from qapviz.plot.scene import Scene
-from qapviz.result import Result
 
 
 def overlay_size(scene: Scene) -> tuple[float, float]:
@@ -53,6 +53,6 @@ def _flat_maps(scene: Scene) -> tuple[Floats, Floats]:
 
 
 def _name(source: object) -> str:
-    if isinstance(source, Result):
+    if isinstance(source, Map):
         return f"{source.method}, stress {source.stress:.3g}"
     return "given coordinates"

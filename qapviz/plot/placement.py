@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapviz.arrays import Bools, Floats, Ints
+from qapviz.common.arrays import Bools, Floats, Ints
 
 DIRECTIONS = 24
 GAPS = (1.2, 7, 12, 18, 26, 36, 50, 68, 92)  # from the dot's rim; all but the first have a leader

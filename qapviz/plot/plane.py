@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 
-from qapviz.arrays import Floats
+from qapviz.common.arrays import Floats
 from qapviz.lattice import Lattice
 from qapviz.plot.colours import Colouring
 from qapviz.plot.dots import LARGEST_DOT, MOST_SHAPED, dot_diameter, draw_lines, draw_objects

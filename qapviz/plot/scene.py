@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from qapviz.arrays import Ints
 from qapviz.budget import Status
+from qapviz.common.arrays import Ints
 from qapviz.diagnostics import Diagnostics, diagnose
 from qapviz.errors import InputError, counted, unknown
 from qapviz.lattice import Lattice
+from qapviz.maps.map import Map
 from qapviz.plot import colours
 from qapviz.problem import Problem
 from qapviz.problem.groups import Groups, Value, as_groups
-from qapviz.result import Result
 
 LABELLED, NUMBERED = 150, 100  # more objects get no labels, unless the user asks
 MOST_LABELS = 500
@@ -25,7 +25,7 @@ OWN_COLOURS = ("stress", "none")
 
 @dataclass(frozen=True)
 class Scene:
-    result: Result
+    result: Map
     problem: Problem | None = None
     colour: Any = None
     labels: Any = None
@@ -102,7 +102,7 @@ def shape_text(lattice: Lattice) -> str:
     return " \u00d7 ".join(map(str, lattice.shape))
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Map) -> str:
     """What is known about better maps."""
     if result.status == Status.OPTIMAL:
         return "proved optimal"
@@ -111,7 +111,7 @@ def verdict(result: Result) -> str:
     return ending.get(result.status, "") + known
 
 
-def caption(result: Result, notes: Sequence[str] = ()) -> list[str]:
+def caption(result: Map, notes: Sequence[str] = ()) -> list[str]:
     """Sentences on the method, the stress, and how far the map may be from the best."""
     objects, dimensions = result.coordinates.shape
     where = f"in {counted(dimensions, 'dimension')}"

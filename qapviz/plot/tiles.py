@@ -11,15 +11,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.text import Text
 from PIL import Image
 
-from qapviz.arrays import Bools, Floats, Ints
+from qapviz.common.arrays import Bools, Floats, Ints
+from qapviz.maps.map import Map
 from qapviz.plot.colours import add_key
 from qapviz.plot.fanning import crowds
 from qapviz.plot.figures import FAINT, size_in_points
 from qapviz.plot.fonts import literal, shown
-from qapviz.plot.labels import Layout
+from qapviz.plot.labels import LabelArtist
 from qapviz.plot.scene import Scene
 from qapviz.plot.thumbnails import thumbnail
-from qapviz.result import Result
 
 GAP = 0.03  # round a cell, in cells
 NARROWEST = 4.5  # inches, so that the caption has room under a small grid
@@ -28,7 +28,7 @@ LARGEST_TYPE, SMALLEST_TYPE = 10.0, 3.5
 MOSAIC_PIXELS, TILE_PIXELS = 2400, 256  # at most, along an edge
 
 
-def usable_cells(result: Result) -> Bools:
+def usable_cells(result: Map) -> Bools:
     """The grid as rows and columns. The layers of a 3-D one stand side by side."""
     assert result.lattice is not None
     shape = result.lattice.shape
@@ -39,7 +39,7 @@ def usable_cells(result: Result) -> Bools:
     return np.atleast_2d(usable)
 
 
-def tile_boxes(result: Result, across: bool) -> Floats:
+def tile_boxes(result: Map, across: bool) -> Floats:
     """Left, top, width and height of each tile, in cells. Objects in one cell divide it."""
     assert result.cells is not None
     assert result.lattice is not None
@@ -109,7 +109,7 @@ def mosaic(scene: Scene, boxes: Floats, shape: tuple[int, ...]) -> Image.Image:
     return whole
 
 
-class TileLabels(Layout):
+class TileLabels(LabelArtist):
     """Labels inside their tiles, in one size of type where they fit and smaller where not."""
 
     def __init__(self, ax: Axes, scene: Scene, boxes: Floats, chosen: Ints) -> None:

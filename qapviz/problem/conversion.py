@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import squareform
 
-from qapviz import limits
-from qapviz.arrays import Floats, Ints
+from qapviz.common import limits
+from qapviz.common.arrays import Floats, Ints
 from qapviz.errors import InputError, counted, some
 
 Labels = tuple[str, ...]

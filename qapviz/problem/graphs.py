@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qapviz import limits
-from qapviz.arrays import Floats, Index, Ints, bands, read_only
+from qapviz.common import limits
+from qapviz.common.arrays import Floats, Index, Ints, bands, read_only
 from qapviz.errors import InputError
 from qapviz.problem.conversion import Labels, as_floats, as_labels, check_distinct
 from qapviz.problem.validation import check_one_component

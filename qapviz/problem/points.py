@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from qapviz import limits
-from qapviz.arrays import Floats, Index, read_only
+from qapviz.common import limits
+from qapviz.common.arrays import Floats, Index, read_only
 from qapviz.errors import InputError
 from qapviz.problem.conversion import Labels, as_floats, as_labels, is_frame
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qapviz import checks
-from qapviz.arrays import Floats, Index, Ints, bands, read_only, submatrix
-from qapviz.errors import counted
+from qapviz.common import checks
+from qapviz.common.arrays import Floats, Index, Ints, bands, read_only, submatrix
+from qapviz.errors import InputError, counted
 from qapviz.problem import validation
 from qapviz.problem.conversion import Labels, as_labels, as_square, check_distinct
 from qapviz.problem.graphs import GraphSource, as_edges
@@ -173,30 +174,34 @@ class Problem:
     # What follows serves the package's own layers and is not part of the public interface.
 
     @property
-    def _has_matrix(self) -> bool:
+    def source(self) -> Source:
+        return self._source
+
+    @property
+    def has_matrix(self) -> bool:
         return isinstance(self._source, MatrixSource) or "_formed" in vars(self)
 
     @property
-    def _weighted(self) -> bool:
+    def weighted(self) -> bool:
         return self.weights is not None or self.criterion != "raw" or self.missing_pairs > 0
 
-    def _block(self, rows: Index = ALL, columns: Index = ALL) -> tuple[Floats, Floats | None]:
+    def block(self, rows: Index = ALL, columns: Index = ALL) -> tuple[Floats, Floats | None]:
         """D and w between two groups of objects, as `criterion_weights` gives them.
 
         An object's weight against itself is arbitrary.
         """
         whole = isinstance(rows, slice) and isinstance(columns, slice) and rows == columns == ALL
-        source = MatrixSource(self.dissimilarities) if whole or self._has_matrix else self._source
+        source = MatrixSource(self.dissimilarities) if whole or self.has_matrix else self._source
         block = source.block(rows, columns)
-        if not self._weighted:
+        if not self.weighted:
             return block, None
         weights = None if self.weights is None else submatrix(self.weights, rows, columns)
         block, weights = criterion_weights(block, weights, self.criterion)
         return block, np.ones(block.shape) if weights is None else weights
 
     @cached_property
-    def _largest(self) -> float:
-        source = MatrixSource(self.dissimilarities) if self._has_matrix else self._source
+    def largest(self) -> float:
+        source = MatrixSource(self.dissimilarities) if self.has_matrix else self._source
         return largest(source, len(self))
 
     @cached_property
@@ -219,3 +224,12 @@ class Problem:
             self.weights = validation.clean_weights(weights, self.labels)
             gaps = self.dissimilarities if self.missing_pairs else None
             validation.check_connected(gaps, self.weights, self.labels)
+
+
+def as_problem(data: Any) -> Problem:
+    if isinstance(data, str | os.PathLike):
+        raise InputError(
+            f"Expected a Problem or a matrix, not the name {os.fspath(data)!r}. "
+            "Use qv.read for a file, or qv.instances.load for bundled data."
+        )
+    return data if isinstance(data, Problem) else Problem(data)

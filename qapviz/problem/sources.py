@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from qapviz import limits
-from qapviz.arrays import Floats, Index, bands, read_only, submatrix
+from qapviz.common import limits
+from qapviz.common.arrays import Floats, Index, bands, read_only, submatrix
 
 
 class Source(Protocol):

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import limits
-from qapviz.arrays import Floats, Ints, bands, read_only
+from qapviz.common import limits
+from qapviz.common.arrays import Floats, Ints, bands, read_only
 from qapviz.errors import InputError, counted, some
 from qapviz.problem.conversion import Labels, as_square, positions
 

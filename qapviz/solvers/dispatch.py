@@ -1,17 +1,17 @@
 """Any Subproblem, as any model, on any solver."""
 
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
-from qapviz import checks
 from qapviz.budget import Status
+from qapviz.common import checks
 from qapviz.errors import InputError, SolverError
 from qapviz.formulations.sizes import MODELS, QUADRATIC, check_size, wants_symmetry_rows
 from qapviz.formulations.symmetry import symmetry_size
-from qapviz.solvers.catalogue import NATIVE, installed, takes_products
+from qapviz.solvers import native
 from qapviz.solvers.interface import Settings, Solution
-from qapviz.solvers.isolation import run_apart
+from qapviz.solvers.mip.catalogue import NATIVE, installed, takes_products
+from qapviz.solvers.mip.isolation import run_in_worker
 from qapviz.subproblem import Subproblem
 
 
@@ -42,14 +42,16 @@ def solve_subproblem(
     """Given a start, the answer always has an assignment, and none that costs more."""
     model, solver = choose(model, solver)
     if model is None:
-        solution: Solution = import_module("qapviz.solvers.native").solve(sub, settings)
+        solution = native.solve(sub, settings)
         return replace(solution, details={"solver": solver, **solution.details})
     symmetry = wants_symmetry_rows(model, symmetry)
     check_size(model, list(map(len, sub.candidates)))
     rows = symmetry_size(len(sub), sub.lattice.shape)[0] if symmetry and sub.symmetric else 0
     linear = model == "compact" or not takes_products(solver)
     known = Solution(settings.start, _unary_bound(sub), Status.TIME_LIMIT)
-    solution = run_apart("build_and_solve", (sub, model, symmetry, solver, linear), settings, known)
+    solution = run_in_worker(
+        "build_and_solve", (sub, model, symmetry, solver, linear), settings, known
+    )
     if solution.assignment is None and solution.status == Status.OPTIMAL:
         raise SolverError(f"The solver {solver!r} found no map that the model allows.")
     return replace(solution, details=described(model, solver, rows) | solution.details)
@@ -61,7 +63,7 @@ def relaxation_bound(
     """The optimum of the model's linear relaxation, or None if the budget ends first."""
     check_size(model, list(map(len, sub.candidates)))
     arguments = (sub, model, wants_symmetry_rows(model, symmetry))
-    solution = run_apart("relax", arguments, settings, Solution(None, 0.0, Status.TIME_LIMIT))
+    solution = run_in_worker("relax", arguments, settings, Solution(None, 0.0, Status.TIME_LIMIT))
     return solution.bound if solution.status == Status.OPTIMAL else None
 
 

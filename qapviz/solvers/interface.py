@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from qapviz.arrays import Ints
 from qapviz.budget import Budget, Status
+from qapviz.common.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 
-from qapviz import _core
-from qapviz.arrays import Floats
+from qapviz._core import proof as kernels
 from qapviz.budget import Progress, Status
+from qapviz.common.arrays import Floats
 from qapviz.errors import InputError
 from qapviz.solvers.interface import Settings, Solution
 from qapviz.subproblem import Subproblem
@@ -19,7 +19,7 @@ _LOG_SECONDS = 1.0
 def solve(sub: Subproblem, settings: Settings) -> Solution:
     """The best assignment, proved; or, when stopped, the best found and a lower bound."""
     watcher = _Watcher(settings)
-    cells, cost, bound, nodes, ending = _core.prove(
+    cells, cost, bound, nodes, ending = kernels.prove(
         shape=(1, 1, *sub.lattice.shape)[-3:],
         pitch=sub.lattice.pitch,
         candidates=sub.candidates,

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qapviz import _core
-from qapviz.arrays import Floats, Ints
+from qapviz._core import reduction as kernels
 from qapviz.budget import Budget
+from qapviz.common.arrays import Floats, Ints
 from qapviz.subproblem import Subproblem
 
 
@@ -34,7 +34,7 @@ def reduce(sub: Subproblem, budget: Budget) -> Reduction:
         return Reduction.unchanged(sub)
     cells = np.concatenate(sub.candidates)
     first = np.cumsum([0, *map(len, sub.candidates)])
-    survives = _core.eliminate_dead_ends(
+    survives = kernels.eliminate_dead_ends(
         first,
         sub.lattice.centres(cells),
         np.concatenate(sub.unary),

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import checks, instances
-from qapviz.api.arguments import as_lattice, as_problem
+from qapviz import instances
+from qapviz.api.arguments import as_lattice
 from qapviz.budget import Budget
+from qapviz.common import checks
 from qapviz.errors import InputError, counted, some
-from qapviz.io import read
+from qapviz.io.data.reading import read
 from qapviz.methods.table import METHODS
-from qapviz.problem import Problem
+from qapviz.problem import Problem, as_problem
 from qapviz.studies.jobs import Entrant, Job
 
 MOST_RUNS = 1_000_000

@@ -83,7 +83,7 @@ def _plain(value: Any) -> Any:
 
 
 def _digest(problem: Problem) -> str:
-    source, settings = problem._source, [problem.criterion, problem.width, problem.labels]
+    source, settings = problem.source, [problem.criterion, problem.width, problem.labels]
     arrays: list[Any]
     if isinstance(source, PointSource):
         # A metric that is a function is known only by what it gives.

@@ -9,12 +9,12 @@ from qapviz.budget import Budget, Progress, Status
 from qapviz.errors import InputError
 from qapviz.formulations.sizes import fits, size
 from qapviz.lattice import Lattice
-from qapviz.methods.exact_start import first_map
+from qapviz.methods.exact.start import first_map
 from qapviz.methods.run import Run
 from qapviz.problem import Problem
 from qapviz.solvers.dispatch import relaxation_bound, solve_subproblem
 from qapviz.solvers.interface import Settings
-from qapviz.solvers.isolation import warm_up
+from qapviz.solvers.mip.isolation import warm_up
 from qapviz.subproblem import Subproblem
 
 Row = dict[str, Any]
@@ -98,7 +98,7 @@ def _counted(m: int, lattice: Lattice, model: str, symmetry: bool) -> Row:
 def _first(problem: Problem, m: int) -> Problem:
     if m == len(problem):
         return problem
-    dissimilarities, weights = problem._block(slice(m), slice(m))
+    dissimilarities, weights = problem.block(slice(m), slice(m))
     return Problem(dissimilarities, weights=weights)
 
 

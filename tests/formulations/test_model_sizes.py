@@ -8,7 +8,7 @@ from pyomo.repn import generate_standard_repn
 
 import qapviz as qv
 from qapviz.formulations.sizes import MODELS
-from qapviz.formulations.symmetry import oriented
+from qapviz.formulations.symmetry import canonical_image
 
 SHAPES = [(1,), (4,), (5,), (1, 1), (2, 2), (3, 3), (4, 4), (2, 3), (1, 4), (2, 2, 2), (2, 1, 2)]
 
@@ -56,7 +56,7 @@ def test_a_large_model_is_refused_before_any_matrix_is_formed(model):
         qv.build_model(problem, 4, model)
     with pytest.raises(qv.InputError, match="limit is 5,000,000"):
         qv.solve(problem, "exact", lattice=4, model=model)
-    assert not problem._has_matrix
+    assert not problem.has_matrix
 
 
 def test_the_quadratic_objective_is_in_the_units_of_the_data():
@@ -74,7 +74,7 @@ def test_every_map_has_an_image_that_obeys_the_symmetry_rows(shape):
     lattice, rng = qv.Lattice(shape, 1.0), np.random.default_rng(0)
     model = qv.build_model(random_problem(0, 5), lattice, "qapse")
     for cells in rng.integers(0, lattice.size, (60, 5)):
-        turned = oriented(lattice, cells)
+        turned = canonical_image(lattice, cells)
         assert np.allclose(lattice.distances(turned, turned), lattice.distances(cells, cells))
         for (i, k), x in model.x.items():
             x.value = int(turned[i] == k)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 from sklearn.manifold import ClassicalMDS
 
 import qapviz as qv
-from qapviz import scoring
+from qapviz.maps import scoring
 from qapviz.methods.auto import large
 from qapviz.methods.auto.classical import classical_axes
 from qapviz.methods.pairs import scaled_pairs
@@ -77,7 +77,7 @@ def test_the_result_is_laid_over_a_given_start():
 def test_classical_axes_agree_with_scikit_learn(m):
     points = np.random.default_rng(0).normal(size=(m, 6)) * np.arange(1, 7)
     pairs = scaled_pairs(qv.Problem.from_points(points))
-    ours = classical_axes(pairs, 2, np.random.default_rng(0)) * pairs.length
+    ours = classical_axes(pairs, 2, np.random.default_rng(0)) * pairs.length_unit
     np.testing.assert_allclose(abs(ours), abs(ClassicalMDS().fit_transform(points)), atol=1e-2)
 
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from sklearn.manifold import smacof
 
 import qapviz as qv
-from qapviz import _core
+from qapviz._core import continuous as kernels
 from qapviz.methods.local_search import DACN
 from qapviz.methods.pairs import double_pairs, scaled_pairs
 
@@ -30,12 +30,13 @@ def test_derivatives_agree_with_differences(problem, dimensions):
     nudge = np.zeros_like(x)
     nudge[1, -1] = h
     low, here, high = (
-        oracles.objective(problem, (x + k * nudge) * pairs.length) / pairs.cost for k in (-1, 0, 1)
+        oracles.objective(problem, (x + k * nudge) * pairs.length_unit) / pairs.cost_unit
+        for k in (-1, 0, 1)
     )
-    objective, slope = _core.gradient(pairs.compiled, x, 1)
+    objective, slope = kernels.gradient(pairs.compiled, x, 1)
     assert objective == pytest.approx(here)
     assert slope[1, -1] == pytest.approx((high - low) / (2 * h), abs=1e-4)
-    bend = _core.hessian_diagonal(pairs.compiled, x)[1, -1]
+    bend = kernels.hessian_diagonal(pairs.compiled, x)[1, -1]
     assert bend == pytest.approx((high - 2 * here + low) / h**2, abs=1e-2)
 
 

@@ -9,7 +9,7 @@ from oracles import PROVED, enumerated_optimum, objective, random_problem
 
 import qapviz as qv
 from qapviz.formulations.sizes import MODELS
-from qapviz.solvers import isolation
+from qapviz.solvers.mip import isolation
 
 TEN = qv.instances.generate(10, 3, 0)
 

@@ -100,7 +100,8 @@ def test_batches_and_executors_do_not_change_the_map(method, monkeypatch):
 
 def test_the_portable_code_gives_the_same_map():
     code = (
-        "import qapviz as qv; print(qv._core.instruction_set(),"
+        "import qapviz as qv; from qapviz._core import processor;"
+        "print(processor.instruction_set(),"
         "qv.solve(qv.instances.generate(90), 'dacn', starts=5).cells.tolist())"
     )
     printed = subprocess.check_output(

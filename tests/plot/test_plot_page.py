@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
-from qapviz import limits
+from qapviz.common import limits
 from qapviz.plot.page import rows
 
 FLAGS = [

@@ -42,7 +42,7 @@ def arrange(
 ) -> None:
     """Give every object a cell of its own, as in a tile map or a grid of pictures."""
     from qapviz.api import arranging
-    from qapviz.io.masks import read_mask
+    from qapviz.io.data.masks import read_mask
 
     grid, held = options.parse_lattice(lattice), options.parse_pins(pins)
     usable = None if mask is None else read_mask(mask)

@@ -30,7 +30,7 @@ def export(
     """Write a model as an LP or MPS file, for any other solver."""
     from qapviz.api.modelling import build_model
     from qapviz.formulations.export import FORMATS, write_model
-    from qapviz.io.masks import read_mask
+    from qapviz.io.data.masks import read_mask
 
     grid, held = options.parse_lattice(lattice, width, scale, dimensions), options.parse_pins(pins)
     check_output(out, FORMATS, inputs.files(source, mask))

@@ -11,7 +11,7 @@ from qapviz.cli.inputs import Inputs
 from qapviz.cli.outputs import Pictures
 from qapviz.diagnostics import problem_of
 from qapviz.errors import InputError
-from qapviz.io import load
+from qapviz.result import load
 
 
 @options.with_option_groups

@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from qapviz import checks
 from qapviz.api.arguments import thread_count
 from qapviz.cli import options
 from qapviz.cli.console import note, progress_bar
+from qapviz.common import checks
 
 STUDY_HELP = "exact, local, heuristics, imp, hga, sammon, majorisation or large; by default all."
 QUICK_NOTE = "This was a quick run on a few small instances, so its verdicts are only a hint."

@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from qapviz import checks, limits
 from qapviz.api.arguments import new_run
 from qapviz.cli import options
 from qapviz.cli.console import note, progress_bar
 from qapviz.cli.inputs import Inputs
+from qapviz.common import checks, limits
 from qapviz.errors import InputError
 from qapviz.io.writing import check_output, write_csv
 from qapviz.lattice import Lattice

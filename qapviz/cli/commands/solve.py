@@ -11,7 +11,7 @@ from qapviz.cli.console import progress_bar
 from qapviz.cli.inputs import Inputs
 from qapviz.cli.outputs import Outputs
 from qapviz.cli.tuning import Tuning
-from qapviz.io.masks import read_mask
+from qapviz.io.data.masks import read_mask
 from qapviz.methods.table import METHODS
 from qapviz.studies.cluster import connect
 

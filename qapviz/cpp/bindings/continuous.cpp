@@ -130,3 +130,5 @@ void bind_continuous(nb::module_& module) {
 }
 
 }  // namespace qapviz
+
+NB_MODULE(continuous, module) { qapviz::bind_continuous(module); }

@@ -64,3 +64,5 @@ void bind_proof(nb::module_& module) {
 }
 
 }  // namespace qapviz
+
+NB_MODULE(proof, module) { qapviz::bind_proof(module); }

@@ -27,3 +27,5 @@ void bind_reduction(nb::module_& module) {
 }
 
 }  // namespace qapviz
+
+NB_MODULE(reduction, module) { qapviz::bind_reduction(module); }

@@ -98,13 +98,13 @@ void bind_search(nb::module_& module) {
   nb::class_<Search>(module, "Search")
       .def(
           "__init__",
-          [](Search* self, const Held& pairs, const Held& guide,
+          [](Search* self, const Held& pairs, const Held& capped,
              const std::vector<std::pair<Cell, double>>& levels, Reach reach) {
             std::vector<Grid> grids;
             for (const auto& [shape, pitch] : levels) grids.push_back({shape, pitch});
-            new (self) Search(pairs.view, guide.view, grids, reach);
+            new (self) Search(pairs.view, capped.view, grids, reach);
           },
-          "pairs"_a, "guide"_a, "levels"_a, "reach"_a, nb::keep_alive<1, 2>(),
+          "pairs"_a, "capped"_a, "levels"_a, "reach"_a, nb::keep_alive<1, 2>(),
           nb::keep_alive<1, 3>())
       .def("starts", starts, "seed"_a, "first"_a, "count"_a, "threads"_a, "watch"_a)
       .def("improve", improve, "members"_a, "crowded"_a, "seed"_a, "threads"_a, "watch"_a)
@@ -112,3 +112,5 @@ void bind_search(nb::module_& module) {
 }
 
 }  // namespace qapviz
+
+NB_MODULE(search, module) { qapviz::bind_search(module); }

@@ -71,3 +71,5 @@ void bind_text(nb::module_& module) {
 }
 
 }  // namespace qapviz
+
+NB_MODULE(text, module) { qapviz::bind_text(module); }

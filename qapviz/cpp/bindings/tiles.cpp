@@ -84,3 +84,5 @@ void bind_tiles(nb::module_& module) {
 }
 
 }  // namespace qapviz
+
+NB_MODULE(tiles, module) { qapviz::bind_tiles(module); }

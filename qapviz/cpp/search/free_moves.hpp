@@ -5,8 +5,8 @@
 #include <cmath>
 #include <vector>
 
+#include "common/grid.hpp"
 #include "common/pairs.hpp"
-#include "search/grid.hpp"
 
 namespace qapviz {
 

@@ -53,9 +53,9 @@ struct Search::Pass {
   std::vector<Cell> closed = {};
 };
 
-Search::Search(const Pairs<float>& pairs, const Pairs<float>& guide, const std::vector<Grid>& grids,
-               Reach reach)
-    : pairs_(pairs), guide_(guide), reach_(reach) {
+Search::Search(const Pairs<float>& pairs, const Pairs<float>& capped,
+               const std::vector<Grid>& grids, Reach reach)
+    : pairs_(pairs), capped_(capped), reach_(reach) {
   for (const Grid& grid : grids) {
     if (reach == Reach::kAll)
       levels_.push_back({grid, std::nullopt, offset_lengths(grid)});
@@ -81,7 +81,7 @@ void Search::descend(const Level& level, Placement& cells, const Pass& pass) con
         }
     });
   };
-  const Pairs<float>& pairs = pass.last ? pairs_ : guide_;
+  const Pairs<float>& pairs = pass.last ? pairs_ : capped_;
   if (reach_ == Reach::kAll)
     cycle(FreeMoves(pairs, level.grid, level.lengths, cells));
   else if (pass.last)

@@ -5,10 +5,10 @@
 #include <optional>
 #include <vector>
 
+#include "common/grid.hpp"
 #include "common/pairs.hpp"
 #include "common/parallel.hpp"
 #include "common/random.hpp"
-#include "search/grid.hpp"
 #include "search/steps.hpp"
 
 namespace qapviz {
@@ -18,8 +18,8 @@ enum class Reach { kAll, kSiblings, kNeighbours };
 
 class Search {
  public:
-  // `guide` leads the search, and `pairs`, which may be the same, has the last word.
-  Search(const Pairs<float>& pairs, const Pairs<float>& guide, const std::vector<Grid>& grids,
+  // The search follows `capped`, and finishes on `pairs`, which may be the same.
+  Search(const Pairs<float>& pairs, const Pairs<float>& capped, const std::vector<Grid>& grids,
          Reach reach);
 
   // One random start, down the levels. Each level's map goes to `reached`.
@@ -48,7 +48,7 @@ class Search {
 
   void descend(const Level& level, Placement& cells, const Pass& pass) const;
 
-  const Pairs<float>&pairs_, &guide_;
+  const Pairs<float>&pairs_, &capped_;
   Reach reach_;
   std::vector<Level> levels_;
   std::optional<Steps<double>> final_steps_;

@@ -3,8 +3,8 @@
 
 #include <vector>
 
+#include "common/grid.hpp"
 #include "common/simd.hpp"
-#include "search/grid.hpp"
 
 namespace qapviz {
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qapviz import _core
-from qapviz.arrays import Floats, Ints
+from qapviz._core import tiles as kernels
+from qapviz.common.arrays import Floats, Ints
 from qapviz.methods.arrange import links
 from qapviz.methods.arrange.levels import CoarseLevel, Level
 from qapviz.methods.run import Run
@@ -21,7 +21,7 @@ class Annealer:
         self._rng = np.random.default_rng([run.seed, len(objects)])
         stage = "groups" if isinstance(level, CoarseLevel) else "objects"
         self._watch = run.budget.watch(f"arranging {len(objects):,} {stage}", 1)
-        self._board = _core.TileBoard(
+        self._board = kernels.TileBoard(
             objects.dissimilarities,
             np.pad(places.cells, [(0, 0), (0, 3 - places.cells.shape[1])]).astype(np.float32, "C"),
             np.r_[0, np.cumsum(places.sizes)].astype(np.int32),
@@ -31,7 +31,7 @@ class Annealer:
             objects.most_similar(SIMILAR_OBJECTS, run.budget).astype(np.int32),
         )
         self._cost = (
-            _core.TileStress(objects.weights, pitch or 0.0)
+            kernels.TileStress(objects.weights, pitch or 0.0)
             if favour == "distances"
             else _neighbour_cost(level)
         )
@@ -43,7 +43,7 @@ class Annealer:
 
         Temperatures are in units of the typical change that a short swap makes.
         """
-        found, costs = _core.anneal_tiles(
+        found, costs = kernels.anneal_tiles(
             self._board,
             self._cost,
             layouts.astype(np.int32),
@@ -58,13 +58,13 @@ class Annealer:
         return found[order].astype(np.int64), costs[order]
 
 
-def _neighbour_cost(level: Level) -> _core.TileLinks:
+def _neighbour_cost(level: Level) -> kernels.TileLinks:
     if isinstance(level, CoarseLevel):
         worths = links.harmonic_worths(len(level.objects))
     else:
         worths = links.dpq_worths(level.objects.dissimilarities)
     matrix = links.links(level.places, worths)
-    return _core.TileLinks(
+    return kernels.TileLinks(
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data.astype(np.float32),

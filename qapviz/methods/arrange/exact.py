@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from qapviz.arrays import Ints
 from qapviz.budget import Status
+from qapviz.common.arrays import Ints
 from qapviz.lattice import Lattice
 from qapviz.methods.arrange import quality
 from qapviz.methods.run import Run

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from qapviz.arrays import Ints
 from qapviz.budget import Budget
+from qapviz.common.arrays import Ints
 from qapviz.methods.arrange.objects import Objects
 from qapviz.methods.arrange.places import Places
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from qapviz.arrays import Floats, Singles
+from qapviz.common.arrays import Floats, Singles
 from qapviz.methods.arrange.places import Places
 from qapviz.methods.arrange.quality import DPQ_NORM
 

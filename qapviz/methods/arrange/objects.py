@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qapviz.arrays import Floats, Index, Ints, Singles, bands
 from qapviz.budget import Budget
+from qapviz.common.arrays import Floats, Index, Ints, Singles, bands
 from qapviz.methods.pairs import scaled_pairs
 from qapviz.problem import Problem
 
@@ -25,7 +25,7 @@ def known_block(problem: Problem, rows: Index) -> Floats:
     if problem.missing_pairs:
         block = problem.dissimilarities[rows]
     else:
-        block = problem._block(rows, slice(None))[0]
+        block = problem.block(rows, slice(None))[0]
     return block if problem.weights is None else np.where(problem.weights[rows] > 0, block, np.nan)
 
 
@@ -40,14 +40,14 @@ class Objects:
     def of(cls, problem: Problem, pinned: Ints, weighted: bool, budget: Budget) -> Objects:
         count = len(problem)
         sample = known_block(problem, slice(0, count, max(1, count // 8)))
-        unit = float(np.nanmax(sample, initial=0)) or problem._largest or 1.0
+        unit = float(np.nanmax(sample, initial=0)) or problem.largest or 1.0
         dissimilarities = np.empty((count, count), np.float32)
         for band in _bands(count, count, budget):
             dissimilarities[band] = known_block(problem, band) / unit
         np.fill_diagonal(dissimilarities, 0)
         if problem.missing_pairs or problem.weights is not None:
             _guess_missing(dissimilarities, budget)
-        weights = scaled_pairs(problem).weights if weighted and problem._weighted else None
+        weights = scaled_pairs(problem).weights if weighted and problem.weighted else None
         return cls(dissimilarities, weights, pinned, unit)
 
     def __len__(self) -> int:

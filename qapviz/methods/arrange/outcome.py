@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from qapviz import limits
-from qapviz.arrays import Ints
+from qapviz.common import limits
+from qapviz.common.arrays import Ints
 from qapviz.lattice import Lattice
 from qapviz.methods.arrange import quality
 from qapviz.methods.run import Run
-from qapviz.restrictions import Restrictions
 from qapviz.result import Result
+from qapviz.subproblem import Restrictions
 
 
 def outcome(

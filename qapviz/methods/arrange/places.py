@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from qapviz.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
-from qapviz.restrictions import Restrictions
+from qapviz.subproblem import Restrictions
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from qapviz.arrays import Floats, Index, Ints, bands
+from qapviz.common.arrays import Floats, Index, Ints, bands
+from qapviz.maps.scoring import EXACT_OBJECTS
 from qapviz.methods.arrange.objects import known_block
 from qapviz.problem import Problem
-from qapviz.scoring import EXACT_OBJECTS
 
 DPQ_NORM = 16
 SAMPLED_ROWS = 500  # stand in for all, above EXACT_OBJECTS
@@ -39,7 +39,7 @@ class Sums:
 def sums(problem: Problem, cells: Ints | Floats) -> Sums:
     totals = np.zeros(3)
     for rows in _rows(problem):
-        given, weights = problem._block(rows, slice(None))
+        given, weights = problem.block(rows, slice(None))
         steps = cdist(cells[rows], cells)
         for k, (one, other) in enumerate([(given, given), (given, steps), (steps, steps)]):
             totals[k] += np.einsum("ij,ij->", one if weights is None else weights * one, other)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from qapviz.arrays import Ints, Singles
 from qapviz.budget import Budget, Progress
+from qapviz.common.arrays import Ints, Singles
 from qapviz.methods.arrange.levels import Level
 from qapviz.methods.arrange.objects import Objects
 from qapviz.methods.arrange.places import Places

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapviz.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
+from qapviz.maps.scoring import EXACT_OBJECTS
 from qapviz.methods.arrange import quality
 from qapviz.methods.arrange.annealer import Annealer
 from qapviz.methods.arrange.levels import CoarseLevel, Level
@@ -15,8 +16,7 @@ from qapviz.methods.arrange.places import Places
 from qapviz.methods.arrange.reassigning import reassigned
 from qapviz.methods.arrange.starts import first_layouts
 from qapviz.methods.run import Run
-from qapviz.restrictions import Restrictions
-from qapviz.scoring import EXACT_OBJECTS
+from qapviz.subproblem import Restrictions
 
 SMALL = 128  # objects; up to this many, starts are cheap, and so is each one's exact DPQ
 SMALL_STARTS = 64

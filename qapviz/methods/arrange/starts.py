@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from qapviz.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints
 from qapviz.methods.arrange.levels import Level
 from qapviz.methods.auto import best_coordinates
 from qapviz.methods.auto.classical import classical_axes

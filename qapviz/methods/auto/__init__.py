@@ -2,18 +2,15 @@
 
 from typing import Any
 
-from qapviz import checks, limits
-from qapviz.arrays import Floats
+from qapviz.common import checks, limits
 from qapviz.errors import InputError
 from qapviz.lattice import Lattice
-from qapviz.methods.alignment import as_map, oriented, superposed
+from qapviz.maps.scoring import is_large
+from qapviz.methods.auto.continuous_map import best_coordinates, continuous_result
 from qapviz.methods.auto.large import sampled_map
-from qapviz.methods.auto.off_lattice import best_map
 from qapviz.methods.auto.on_lattice import best_assignment, rounded_assignment
-from qapviz.methods.pairs import scaled_pairs
 from qapviz.methods.run import Run
 from qapviz.result import Result, Step
-from qapviz.scoring import is_large
 
 __all__ = ["auto", "best_coordinates"]
 
@@ -31,10 +28,7 @@ def auto(
         starts = checks.whole_number("starts", starts, 1, limits.STARTS // len(run.problem))
     history: list[Step] = []
     if lattice is None:
-        start = None if init is None else as_map(init, run.problem.labels, dimensions)
-        dimensions = (dimensions or 2) if start is None else start.shape[1]
-        coordinates = best_coordinates(run, dimensions, start, history, starts)
-        return run.result(coordinates, history=history)
+        return continuous_result(run, dimensions, init, starts)
     if init is not None:
         raise InputError("init is for maps off the lattice. Leave out the lattice, or init.")
     if is_large(run.problem):
@@ -43,18 +37,3 @@ def auto(
     else:
         assignment = best_assignment(run, lattice, history, starts)
     return run.on_lattice(lattice, assignment, history=history)
-
-
-def best_coordinates(
-    run: Run,
-    dimensions: int = 2,
-    start: Floats | None = None,
-    history: list[Step] | None = None,
-    starts: int | None = None,
-) -> Floats:
-    """The best continuous map, in the data's units. Any time limit is spent on improving it."""
-    if is_large(run.problem):
-        coordinates = sampled_map(run, dimensions, start, starts)
-    else:
-        coordinates = best_map(run, scaled_pairs(run.problem), dimensions, start, history, starts)
-    return oriented(coordinates) if start is None else superposed(coordinates, start)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from qapviz.arrays import Floats, Singles, bands
+from qapviz.common.arrays import Floats, Singles, bands
 from qapviz.methods.pairs import ScaledPairs
 
 BLOCK = 20  # columns from which the eigenvectors are grown

@@ -7,12 +7,12 @@ from itertools import count
 
 import numpy as np
 
-from qapviz import _core
-from qapviz.arrays import Floats, Index, Ints, bands, submatrix
+from qapviz._core import continuous as kernels
 from qapviz.budget import Progress
+from qapviz.common.arrays import Floats, Index, Ints, bands, submatrix
+from qapviz.maps.placing import located
 from qapviz.methods.auto.off_lattice import best_map
 from qapviz.methods.pairs import scaled_block
-from qapviz.methods.placing import located
 from qapviz.methods.run import Run
 from qapviz.problem import criterion_weights
 
@@ -58,7 +58,7 @@ def _refine(
     size = POINT_ANCHORS if run.problem.edges is None else GRAPH_ANCHORS
 
     def step(band: slice) -> None:
-        coordinates[band] += stride * _core.pulls(*anchors.block(band), coordinates[band], places)
+        coordinates[band] += stride * kernels.pulls(*anchors.block(band), coordinates[band], places)
 
     for round_ in count():
         done = round_ / ROUNDS
@@ -103,7 +103,7 @@ class _Anchors:
         paths = np.empty((min(len(objects), PATH_ENTRIES // len(problem)), len(problem)))
         allowance = run.budget.share(0.3)
         for band in bands(len(paths), len(problem)):
-            paths[band] = problem._source.block(objects[band], slice(None))
+            paths[band] = problem.source.block(objects[band], slice(None))
             if len(objects) == SAMPLE:
                 allowance.report(Progress("shortest paths", band.stop, len(paths)))
             if band.stop >= FEW and allowance.stopped():
@@ -114,7 +114,7 @@ class _Anchors:
         """D and w from these objects to the anchors, or to the first few of them."""
         problem, columns = self._problem, self.objects[:first]
         if self._paths is None:
-            given = problem._source.block(rows, columns)
+            given = problem.source.block(rows, columns)
         else:
             given = np.ascontiguousarray(self._paths[rows, :first])
         weights = None if problem.weights is None else submatrix(problem.weights, rows, columns)

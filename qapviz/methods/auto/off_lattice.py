@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapviz import _core
-from qapviz.arrays import Floats
+from qapviz._core import continuous as continuous_kernels
+from qapviz._core import search as search_kernels
+from qapviz.common.arrays import Floats
 from qapviz.lattice import Lattice
 from qapviz.methods.auto.classical import classical_axes
-from qapviz.methods.auto.evolving import BROOD, Log, attempts, evolved, shaken
+from qapviz.methods.auto.iterated import BATCH, Log, attempts, iterate, shaken
 from qapviz.methods.local_search import DACN
 from qapviz.methods.pairs import ScaledPairs
 from qapviz.methods.pool import Pool
@@ -30,8 +31,8 @@ class Effort:
     relocations: int = 0
 
 
-GLANCE, LOOK, SETTLE = Effort(4), Effort(7), Effort(200, 2e-5)
-CHILD, FINISH, CONVERGE = Effort(200, 1e-5, 2), Effort(300, 1e-5, 12), Effort(2000, 2e-7)
+FIRST_SCREEN, SECOND_SCREEN, DESCEND = Effort(4), Effort(7), Effort(200, 2e-5)
+REPAIR, FINISH, CONVERGE = Effort(200, 1e-5, 2), Effort(300, 1e-5, 12), Effort(2000, 2e-7)
 
 
 def best_map(
@@ -47,12 +48,12 @@ def best_map(
         return np.zeros((len(pairs), dimensions))
     log = Log(run.budget, pairs, [] if history is None else history)
     search = _Search(run, pairs, dimensions, log)
-    given = None if start is None else (start - start.mean(axis=0)) / pairs.length
+    given = None if start is None else (start - start.mean(axis=0)) / pairs.length_unit
     best = attempts(lambda number: search.once(number, given, starts), log)
     maps = best.maps
     if best.lowest < 1e-7 * pairs.total and len(pairs) <= DOUBLE_OBJECTS:
         maps, _ = _descended(run, pairs.double.compiled, maps, Effort(1000, 1e-9))
-    return np.asarray(maps[0] * pairs.length)
+    return np.asarray(maps[0] * pairs.length_unit)
 
 
 class _Search:
@@ -66,12 +67,12 @@ class _Search:
     def once(self, attempt: int, given: Floats | None, starts: int | None) -> Pool:
         """Each kind of start is raced on its own, since some kinds look better early on."""
         log = self.log
-        descents = max(self.descents, 2 * BROOD * (attempt > 0))
+        descents = max(self.descents, 2 * BATCH * (attempt > 0))
         finalists = 1 + descents // 50
-        pool = self.polished(self.axes[None, :, : self.dimensions], SETTLE)
+        pool = self.polished(self.axes[None, :, : self.dimensions], DESCEND)
         log.note("classical start", pool)
         if given is not None and attempt == 0:
-            pool += self._polish(given[None], SETTLE)
+            pool += self._polish(given[None], DESCEND)
         extra = 2 * (finalists - 1)
         lattice_starts = 6 if pool.lowest > RUGGED * self.pairs.total else 1
         for stage, make, count in (
@@ -80,14 +81,16 @@ class _Search:
         ):
             if log.finished(pool):
                 break
-            raced = self.polished(make(count), GLANCE)
-            raced = self.polished(raced.best(finalists + max(count - extra, 0) // 3).maps, LOOK)
+            raced = self.polished(make(count), FIRST_SCREEN)
+            raced = self.polished(
+                raced.best(finalists + max(count - extra, 0) // 3).maps, SECOND_SCREEN
+            )
             if finalists > 1:
-                pool += self.polished(raced.best(finalists).maps, CHILD)
+                pool += self.polished(raced.best(finalists).maps, REPAIR)
             elif raced.lowest < HOPELESS * pool.lowest:
-                pool += self.polished(raced.best().maps, SETTLE)
+                pool += self.polished(raced.best().maps, DESCEND)
             log.note(stage, pool)
-        pool = evolved(pool, self.breed, descents, log)
+        pool = iterate(pool, self.perturb_and_descend, descents, log)
         for stage, effort in (("relocating", FINISH), ("converging", CONVERGE)):
             if not self.run.budget.stopped():
                 pool = self._polish(pool.maps, effort)
@@ -103,35 +106,38 @@ class _Search:
 
     def lattice_maps(self, count: int) -> Floats:
         shape = [COARSE_SIDE[self.dimensions]] * self.dimensions
-        lattice = Lattice(shape, min(1.0, 4 * self.pairs.usual) * self.pairs.length)
+        lattice = Lattice(shape, min(1.0, 4 * self.pairs.median) * self.pairs.length_unit)
         maps, objectives, _ = DACN.compiled(self.pairs, lattice).starts(
             self.rng.integers(2**63), 0, count, self.run.threads, self.run.budget.watch("starts")
         )
-        centres = lattice.centres(maps[np.isfinite(objectives), -1]) / self.pairs.length
+        centres = lattice.centres(maps[np.isfinite(objectives), -1]) / self.pairs.length_unit
         return centres - centres.mean(axis=1, keepdims=True)
 
-    def breed(self, parents: Floats) -> Pool:
+    def perturb_and_descend(self, parents: Floats) -> Pool:
         return self.polished(
-            np.array([shaken(one, self.pairs, self.rng) for one in parents]), CHILD
+            np.array([shaken(one, self.pairs, self.rng) for one in parents]), REPAIR
         )
 
     def polished(self, maps: Floats, effort: Effort) -> Pool:
         # Objects that coincide and are pulled alike would never part.
-        noise = self.rng.normal(scale=1e-5 * self.pairs.usual, size=maps.shape)
+        noise = self.rng.normal(scale=1e-5 * self.pairs.median, size=maps.shape)
         return self._polish(maps + noise, effort)
 
     def _polish(self, maps: Floats, effort: Effort) -> Pool:
-        """Where the guide is not the truth, the truth has the last word, in double precision."""
-        maps, objectives = _descended(self.run, self.pairs.guide, maps, effort)
-        if self.pairs.guide is not self.pairs.exact:
+        """If weights were capped, finish on the uncapped ones, in double precision."""
+        maps, objectives = _descended(self.run, self.pairs.capped, maps, effort)
+        if self.pairs.capped is not self.pairs.uncapped:
             maps, objectives = _descended(self.run, self.pairs.double.compiled, maps, effort)
         return Pool(maps, objectives)
 
 
 def _descended(
-    run: Run, pairs: _core.Pairs | _core.DoublePairs, maps: Floats, effort: Effort
+    run: Run,
+    pairs: search_kernels.Pairs | continuous_kernels.DoublePairs,
+    maps: Floats,
+    effort: Effort,
 ) -> tuple[Floats, Floats]:
     watch = run.budget.watch("polishing")
-    return _core.polish(
+    return continuous_kernels.polish(
         pairs, maps, effort.steps, effort.tolerance, effort.relocations, run.threads, watch
     )

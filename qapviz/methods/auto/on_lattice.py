@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapviz import _core
-from qapviz.arrays import Floats, Ints
+from qapviz._core import search as kernels
+from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
-from qapviz.methods.alignment import oriented_cells
-from qapviz.methods.auto.evolving import BROOD, Log, attempts, evolved, shaken
+from qapviz.maps.alignment import oriented_cells
+from qapviz.maps.scoring import score
+from qapviz.methods.auto.iterated import BATCH, Log, attempts, iterate, shaken
 from qapviz.methods.auto.off_lattice import best_map
 from qapviz.methods.local_search import STARTS, Variant, search
 from qapviz.methods.pairs import scaled_pairs
 from qapviz.methods.pool import Pool
 from qapviz.methods.run import Run
 from qapviz.result import Step
-from qapviz.scoring import score
 
 MOST_DESCENTS, DESCENT_PAIRS = 3200, 100_000_000  # shaking: descents, and descents times m^2
 START_PAIRS = 100_000_000  # DACN's starts times m^2
 JUMP_WORK = 2_000_000_000  # m^2 times cells, up to which the last descent tries every cell
-NEAR = Variant(_core.Reach.NEIGHBOURS, divides=False)
-ANYWHERE = Variant(_core.Reach.ALL, divides=False)
+NEAR = Variant(kernels.Reach.NEIGHBOURS, divides=False)
+ANYWHERE = Variant(kernels.Reach.ALL, divides=False)
 
 
 def best_assignment(run: Run, lattice: Lattice, history: list[Step], starts: int | None) -> Ints:
@@ -34,11 +34,11 @@ def best_assignment(run: Run, lattice: Lattice, history: list[Step], starts: int
     continuous = best_map(once, pairs, lattice.dimensions)
     near = NEAR.compiled(pairs, lattice)
 
-    def descended(maps: Ints, moves: _core.Search = near) -> Pool:
+    def descended(maps: Ints, moves: kernels.Search = near) -> Pool:
         watch = run.budget.watch("descending")
         return Pool(*moves.improve(maps, 0, rng.integers(2**63), run.threads, watch))
 
-    def breed(parents: Ints) -> Pool:
+    def perturb_and_descend(parents: Ints) -> Pool:
         children = [_nudged(lattice.centres(parent), lattice, log, rng) for parent in parents]
         return descended(lattice.nearest(np.array(children)))
 
@@ -48,9 +48,9 @@ def best_assignment(run: Run, lattice: Lattice, history: list[Step], starts: int
         if not log.finished(pool):
             seeded = replace(run, seed=int(rng.integers(2**63))) if attempt else run
             found = search(seeded, lattice, starts=starts, keep=16, pairs=pairs)
-            pool += Pool(found.members, found.objectives[: len(found.members)] / pairs.cost)
+            pool += Pool(found.members, found.objectives[: len(found.members)] / pairs.cost_unit)
             log.note("DACN", pool)
-        pool = evolved(pool, breed, max(descents, 2 * BROOD * (attempt > 0)), log)
+        pool = iterate(pool, perturb_and_descend, max(descents, 2 * BATCH * (attempt > 0)), log)
         if lattice.size * max(squared, 2000) <= JUMP_WORK and not log.finished(pool):
             pool = descended(pool.maps, ANYWHERE.compiled(pairs, lattice))
             log.note("jumps", pool)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapviz import checks
-from qapviz.arrays import Ints
 from qapviz.budget import Budget, Status
+from qapviz.common import checks
+from qapviz.common.arrays import Ints
 from qapviz.formulations.sizes import choices_and_placings
-from qapviz.formulations.symmetry import oriented
+from qapviz.formulations.symmetry import canonical_image
 from qapviz.solvers import dispatch
 from qapviz.solvers.interface import Settings
 from qapviz.solvers.reduction import Reduction, costs_against, part_of, reduce
@@ -59,7 +59,7 @@ class BlockSolver:
         """The best assignment found for objects that have none on this level yet."""
         found = self._counted(sub, None)
         if sub.symmetric:  # one orientation, so that the run goes on alike under every solver
-            return oriented(sub.lattice, found)
+            return canonical_image(sub.lattice, found)
         return found
 
     def improve(self, sub: Subproblem, current: Ints) -> Ints | None:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-from qapviz import checks
+from qapviz.common import checks
 from qapviz.lattice import Lattice
 from qapviz.methods.blocks.block_solver import BlockSolver
-from qapviz.methods.blocks.layout import Layout, Stopped
+from qapviz.methods.blocks.driver import Driver, Stopped
 from qapviz.methods.run import Run
 from qapviz.result import Result
 
@@ -31,12 +31,12 @@ def heuristic(schedule: Callable[..., None]) -> Callable[..., Result]:
     ) -> Result:
         own |= {n: checks.whole_number(n, size) for n, size in own.items() if n.endswith("_size")}
         blocks = BlockSolver(run.budget, model, solver, reduce, node_limit, solver_log)
-        layout = Layout(run, lattice, blocks)
+        driver = Driver(run, lattice, blocks)
         with suppress(Stopped):
-            schedule(layout, **own)
-        assignment = layout.finish()
+            schedule(driver, **own)
+        assignment = driver.finish()
         details = blocks.names | asdict(blocks.counts)
-        return run.on_lattice(lattice, assignment, details=details, history=layout.history)
+        return run.on_lattice(lattice, assignment, details=details, history=driver.history)
 
     # The table of methods reads the options from the signature.
     *shared, _ = inspect.signature(method).parameters.values()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qapviz.arrays import Ints
+from qapviz.common.arrays import Ints
 
 LARGEST_BOX = 500  # a block's costs take memory and time before any limit can act
 

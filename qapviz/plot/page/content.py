@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 from PIL import Image
 
-from qapviz.arrays import Floats
+from qapviz.common.arrays import Floats
 from qapviz.diagnostics import Pairs
 from qapviz.plot import colours, tiles
 from qapviz.plot.dots import MOST_SHAPED

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from qapviz import limits
-from qapviz.arrays import Floats, Ints, bands
+from qapviz.common import limits
+from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.problem import Problem
 from qapviz.problem.graphs import GraphSource
 from qapviz.problem.points import PointSource
@@ -28,7 +28,7 @@ Blocks = Callable[[slice], tuple[Floats, Floats | None]]
 
 def rows_for_page(problem: Problem, coordinates: Floats, unit: float) -> dict[str, Any]:
     """Lengths are in multiples of `unit`, which keeps them within single precision."""
-    source = problem._source
+    source = problem.source
     if len(problem) > WHOLE_ROWS and problem.weights is None:
         if isinstance(source, GraphSource):
             graph = source.adjacency
@@ -50,7 +50,7 @@ def rows_for_page(problem: Problem, coordinates: Floats, unit: float) -> dict[st
 
 def _as_euclidean(problem: Problem) -> tuple[Floats | None, bool]:
     """Centred points whose distances, or with True their squares, are the dissimilarities."""
-    source = problem._source
+    source = problem.source
     if not isinstance(source, PointSource) or source.metric not in EUCLIDEAN_METRICS:
         return None, False
     points, squared = source.points, source.metric != "euclidean"
@@ -104,10 +104,10 @@ def _unknown(problem: Problem, band: slice, weights: Floats) -> Any:
 def _block_function(problem: Problem, pool: Ints) -> Blocks:
     """Rows against the pool. Wide points go by a matrix product, many times faster than cdist."""
     points, squared = _as_euclidean(problem)
-    ready = problem._has_matrix or len(problem) <= WHOLE_ROWS
+    ready = problem.has_matrix or len(problem) <= WHOLE_ROWS
     if points is None or ready or problem.weights is not None:
         columns = slice(0, None) if len(pool) == len(problem) else pool
-        return lambda band: problem._block(band, columns)
+        return lambda band: problem.block(band, columns)
     norms, others = np.einsum("ij,ij->i", points, points), -2 * points[pool].T
 
     def block(band: slice) -> tuple[Floats, Floats | None]:

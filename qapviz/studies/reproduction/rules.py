@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapviz.arrays import Floats
+from qapviz.common.arrays import Floats
 
 
 @dataclass(frozen=True)

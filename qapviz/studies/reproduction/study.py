@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from qapviz import instances
-from qapviz.arrays import Floats
 from qapviz.budget import Status
+from qapviz.common.arrays import Floats
 from qapviz.problem import Problem
 from qapviz.studies.jobs import FAILED
 from qapviz.studies.reproduction.figures import Figure

@@ -17,7 +17,7 @@ from qapviz.methods.arrange.levels import Level
 from qapviz.methods.arrange.objects import Objects
 from qapviz.methods.arrange.places import Places
 from qapviz.methods.arrange.reassigning import reassigned
-from qapviz.restrictions import restrictions
+from qapviz.subproblem import restrictions
 
 FAVOURS = ["distances", "neighbours"]
 

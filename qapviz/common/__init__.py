@@ -1,0 +1,1 @@
+"""Array types, checks of single arguments, and size limits."""

@@ -1,0 +1,43 @@
+"""What a file holds, whatever its format. `notes` go into the line that says what was read."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from qapviz.common.arrays import Floats, Ints
+from qapviz.problem.groups import Groups
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    values: Floats  # square, NaN where nothing was given
+    labels: list[str] | None = None
+    groups: Groups = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    labels: list[str]
+    ends: Ints  # two object numbers a row
+    lines: Ints
+    values: Floats | None = None
+    value_name: str = "value"
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    values: Floats
+    names: list[str]  # of the measurements
+    labels: list[str] | None = None
+    groups: Groups = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    graph: Any  # of NetworkX
+    notes: list[str] = field(default_factory=list)
+
+
+Shape = Matrix | Pairs | Points | Network

@@ -1,0 +1,68 @@
+"""The columns of a table that only number or name its rows."""
+
+import re
+
+import numpy as np
+
+from qapviz.io.data.cells import vocabulary
+from qapviz.io.data.cells.spelling import Kind
+from qapviz.io.data.cells.table import Table, is_code
+
+_AXIS = re.compile(r"(?i:[xyz]|(?:x|v|pc|dim)[ _.]?\d|0)")
+_IMAGE = re.compile(r"(?i:.*\.(?:png|jpe?g|gif|bmp|tiff?|webp|svg))")
+
+
+def counts_rows(table: Table, column: int) -> bool:
+    """Whether a column runs 1, 2, 3; the first may also run 0, 1, 2."""
+    values = table.grid.values[:, column]
+    from_zero = column == table.columns[0] and not _AXIS.fullmatch(table.name(column))
+    starts = values[0] == 1 or (values[0] == 0 and from_zero)
+    enough = len(table) > 2 or (table.names is not None and not table.name(column))
+    if len(table) < 10 and column not in table.columns[:20]:
+        return False  # among very many short columns, some count by chance
+    return bool(starts and enough and (values == values[0] + np.arange(len(table))).all())
+
+
+def identifies_rows(table: Table, column: int) -> bool:
+    """Whether a column, though of numbers, is no measurement."""
+    name, is_first = table.name(column), column == table.columns[0]
+    values = table.grid.values[:, column]
+    # Fractions under "index" or "NO" are a measurement after all.
+    may_number = name.lower().endswith("id") or not (np.abs(np.modf(values)[0]) > 0).any()
+    if (may_number and vocabulary.numbers_rows(name)) or counts_rows(table, column):
+        return True
+    if table.names is not None and not name:
+        return bool(table.grid.kinds[:, column].all())
+    kinds = table.grid.kinds[:, column]
+    if name.lower() in ("name", "label"):
+        return True
+    if not is_first or not (kinds <= Kind.WHOLE.value).all():
+        return False
+    texts = table.grid.column(column)
+    return (vocabulary.names_rows(name) or any(map(is_code, texts))) and _are_distinct(texts)
+
+
+def holds_images(table: Table, column: int) -> bool:
+    return bool(_IMAGE.fullmatch(table.grid.row(0)[column]))
+
+
+def label_column(table: Table, identifiers: list[int]) -> int | None:
+    """Names are better labels than numbers, and both are better than the paths of pictures."""
+    worded = [column for column in table.worded[:10] if _can_label(table, column)]
+    images = [column for column in worded if holds_images(table, column)]
+    names = [column for column in worded if column not in images]
+    names.sort(key=lambda column: not vocabulary.names_rows(table.name(column) or "name"))
+    numbers = [column for column in identifiers if _are_distinct(table.grid.column(column))]
+    numbers.sort(key=lambda column: not table.name(column))
+    return next(iter(names + numbers + images), None)
+
+
+def _can_label(table: Table, column: int) -> bool:
+    """A few labels may repeat; a column in which many do is one of groups."""
+    codes, words = table.grid.coded(column)
+    is_named = table.name(column).lower() in ("name", "")
+    return len(words) >= (0.6 if is_named or column == table.columns[0] else 0.9) * len(codes)
+
+
+def _are_distinct(texts: list[str]) -> bool:
+    return len(set(texts)) == len(texts)

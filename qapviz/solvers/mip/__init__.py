@@ -1,0 +1,1 @@
+"""Pyomo models as programs of plain arrays, the solvers that take them, and their worker."""

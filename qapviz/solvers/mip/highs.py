@@ -1,0 +1,84 @@
+"""HiGHS, through highspy."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from qapviz.budget import Status
+from qapviz.errors import SolverError
+from qapviz.solvers.interface import Settings
+from qapviz.solvers.mip.catalogue import FEASIBILITY, RELATIVE_GAP, Outcome, Report
+from qapviz.solvers.mip.program import Program
+
+Model = highspy.HighsModelStatus
+LIMITS = (Model.kTimeLimit, Model.kInterrupt, Model.kSolutionLimit)
+NEEDLESS_WITH_A_START = (
+    "mip_allow_restart",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
+
+
+def solve(program: Program, settings: Settings, report: Report) -> Outcome:
+    highs = _loaded(program, settings)
+
+    def on_solution(event: Any) -> None:
+        found = event.data_out
+        report(Outcome(np.array(found.mip_solution), -math.inf, found.mip_node_count))
+
+    def on_poll(event: Any) -> None:
+        report(Outcome(None, event.data_out.mip_dual_bound, event.data_out.mip_node_count))
+        event.interrupt(settings.budget.stopped() is not None)
+
+    highs.cbMipImprovingSolution.subscribe(on_solution)
+    highs.cbMipInterrupt.subscribe(on_poll)
+    highspy.Highs.resetGlobalScheduler(True)  # or an earlier solve's thread count would stand
+    highs.run()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == Model.kInfeasible:
+        return Outcome(None, math.inf, status=Status.OPTIMAL)
+    if status != Model.kOptimal and status not in LIMITS:
+        raise SolverError(f"HiGHS ended with the status: {highs.modelStatusToString(status)}.")
+    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    values = np.array(highs.getSolution().col_value) if feasible else None
+    bound = info.mip_dual_bound
+    if not program.integer.any():
+        bound = info.objective_function_value if status == Model.kOptimal else -math.inf
+    ending = Status.OPTIMAL if status == Model.kOptimal else Status.TIME_LIMIT
+    return Outcome(values, bound, max(info.mip_node_count, 0), ending)
+
+
+def _loaded(program: Program, settings: Settings) -> highspy.Highs:
+    highs = highspy.Highs()
+    options = {
+        "output_flag": settings.log,
+        "threads": settings.threads,
+        "time_limit": settings.budget.remaining,
+        "mip_max_nodes": min(settings.node_limit or highspy.kHighsIInf, highspy.kHighsIInf),
+        "mip_rel_gap": RELATIVE_GAP,
+        "mip_abs_gap": 0.0,
+        "mip_feasibility_tolerance": FEASIBILITY,
+    }
+    if program.start is not None:  # the search for a first map takes most of a short proof
+        options |= dict.fromkeys(NEEDLESS_WITH_A_START, False)
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    matrix = program.matrix
+    loaded = highs.passModel(
+        *(len(program.cost), program.rows, matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        program.integer.astype(np.int32),
+    )
+    if loaded == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model. Look for extreme coefficients in its rows.")
+    if program.start is not None:
+        start = highspy.HighsSolution()
+        start.col_value = program.start
+        highs.setSolution(start)
+    return highs
