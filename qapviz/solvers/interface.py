@@ -1,5 +1,6 @@
 """What every solver is given, and what it returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,13 +15,18 @@ class Settings:
     start: Ints | None = None  # a feasible assignment to begin from, in any orientation
     node_limit: int | None = None
     log: bool = False  # show the solver's own output on standard error
+    gap: float = 0.0  # stop once 1 - bound / objective is at most this
+    options: Mapping[str, Any] = field(default_factory=dict)  # for the solver, in its own words
+    executor: Any = None  # where bounds may be computed: an Executor or a Dask client
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The status is OPTIMAL, INTERRUPTED, or TIME_LIMIT for a limit on time or on nodes.
 
-    It is CONVERGED where a solver claims an optimum that its own bound does not bear out.
+    It is CONVERGED where the gap that was asked for is reached, or where a solver claims an optimum
+    that its own bound does not bear out. `details["stopped_by"]` gives the reason where the status
+    does not: "node limit", "memory" or "gap".
     """
 
     assignment: Ints | None  # a cell number for each free object; None if none was found
@@ -30,3 +36,4 @@ class Solution:
     objective: float | None = None  # the model's own, where one was built
     build_seconds: float = 0.0  # to build the model and put it in the solver's form
     solve_seconds: float = 0.0
+    course: tuple[tuple[float, float, float], ...] = ()  # the budget's seconds, objective, bound
