@@ -17,8 +17,22 @@ Labels = tuple[str, ...]
 
 
 def is_frame(data: object) -> bool:
-    """Whether this is a pandas DataFrame, without importing pandas."""
-    return all(hasattr(data, name) for name in ("iloc", "columns", "index"))
+    """Whether this is a DataFrame of pandas or polars, without importing either."""
+    return hasattr(type(data), "columns") and hasattr(type(data), "to_numpy")
+
+
+def frame_parts(frame: Any) -> tuple[Any, Labels | None, Labels]:
+    """A DataFrame's values, its rows' labels and its columns' names.
+
+    A polars frame has no index; there, a first column of text stands for one.
+    """
+    names = tuple(map(str, frame.columns))
+    if hasattr(frame, "iloc"):
+        return frame, tuple(map(str, frame.index)), names
+    first = list(frame[frame.columns[0]]) if len(names) > 1 else []
+    if first and all(isinstance(cell, str) for cell in first):
+        return frame[frame.columns[1:]], tuple(first), names[1:]
+    return frame, None, names
 
 
 def as_labels(labels: Iterable[object] | None, count: int) -> Labels:
@@ -27,6 +41,8 @@ def as_labels(labels: Iterable[object] | None, count: int) -> Labels:
         return tuple(map(str, range(1, count + 1)))
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputError(f"labels must be a list with a name for each object, not {labels!r}.")
+    if isinstance(labels, set | frozenset):
+        raise InputError("labels are a set, which has no order. Give a list, in the rows' order.")
     names = tuple(map(str, labels))
     if len(names) != count:
         raise InputError(
@@ -72,7 +88,8 @@ def as_floats(data: Any, what: str) -> Floats:
     if sparse.issparse(data):
         raise InputError(
             f"The {what} are a sparse matrix, whose absent entries could be zeros or missing. "
-            "Pass data.toarray() for zeros, put NaN for missing pairs, or use Problem.from_graph."
+            "Pass data.toarray() for zeros, put NaN for missing pairs, or, if the entries "
+            "are the lengths of edges, use Problem.from_graph."
         )
     try:
         array = data.to_numpy() if is_frame(data) else np.asanyarray(data)
@@ -91,6 +108,7 @@ def as_floats(data: Any, what: str) -> Floats:
 
 def as_square(data: Any, what: str) -> tuple[Floats, Labels | None]:
     """A square matrix from a square, condensed or DataFrame one, and the DataFrame's labels."""
+    data, rows, columns = frame_parts(data) if is_frame(data) else (data, None, None)
     _check_size(getattr(data, "shape", ()))
     array = as_floats(data, what)
     _check_size(array.shape)
@@ -110,7 +128,7 @@ def as_square(data: Any, what: str) -> tuple[Floats, Labels | None]:
             f"The {what} must be a square matrix or a condensed vector, not of shape "
             f"{array.shape}. For a table of measurements, use Problem.from_points."
         )
-    return _matched(array, data) if is_frame(data) else (array, None)
+    return _matched(array, rows or columns, columns) if columns else (array, None)
 
 
 def _objects_of_condensed(size: int) -> int:
@@ -124,9 +142,8 @@ def _check_size(shape: tuple[int, ...]) -> None:
         limits.check_matrix_size(shape[0])
 
 
-def _matched(array: Floats, frame: Any) -> tuple[Floats, Labels]:
+def _matched(array: Floats, rows: Labels, columns: Labels) -> tuple[Floats, Labels]:
     """Columns in the order of the rows, matched by label."""
-    rows, columns = tuple(map(str, frame.index)), tuple(map(str, frame.columns))
     check_distinct(rows)
     check_distinct(columns, "columns")
     if set(rows) == set(columns):
@@ -163,7 +180,8 @@ def _parsed(array: Any, data: Any, what: str) -> Floats:
         except (TypeError, ValueError, OverflowError):
             names = [str(i + 1) for i in place]
             if is_frame(data):
-                names = [str(data.index[place[0]]), str(data.columns[place[1]])]
+                row = data.index[place[0]] if hasattr(data, "iloc") else names[0]
+                names = [str(row), str(data.columns[place[1]])]
             raise InputError(
                 f"Row {', column '.join(names)} of the {what} is {str(value)!r}, not a number. "
                 "Correct it, or put NaN for a missing value."

@@ -14,9 +14,13 @@ from qapviz.problem.validation import check_one_component
 
 
 def as_edges(graph: Any, weight: str | None) -> tuple[Ints, Floats, Labels]:
-    """A NetworkX graph's edges as pairs of node numbers, their lengths, and the nodes' labels."""
+    """A graph's edges as pairs of node numbers, their lengths, and the nodes' labels."""
+    if sparse.issparse(graph):
+        return _stored_entries(graph, weight)
     if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
-        raise InputError(f"from_graph needs a NetworkX graph, not {type(graph).__name__}.")
+        raise InputError(
+            f"from_graph needs a NetworkX graph or a sparse matrix, not {type(graph).__name__}."
+        )
     if not len(graph):
         raise InputError("The graph has no nodes: there are no objects to map.")
     limits.check_point_count(len(graph))
@@ -28,6 +32,17 @@ def as_edges(graph: Any, weight: str | None) -> tuple[Ints, Floats, Labels]:
         raise InputError(f"No edge has an attribute {weight!r}. Name one, or give weight=None.")
     edges = np.array([(number[u], number[v]) for u, v, _ in links], np.int64).reshape(-1, 2)
     return edges, as_floats([data.get(weight, 1) for *_, data in links], "edge lengths"), labels
+
+
+def _stored_entries(matrix: Any, weight: str | None) -> tuple[Ints, Floats, Labels]:
+    """Each stored entry of a sparse matrix is an edge, as in scipy.sparse.csgraph."""
+    if matrix.ndim != 2 or not matrix.shape[0] == matrix.shape[1] > 0:
+        raise InputError(f"The matrix of a graph must be square, not of shape {matrix.shape}.")
+    limits.check_point_count(matrix.shape[0])
+    entries = sparse.csr_array(matrix).tocoo()
+    lengths = np.ones(entries.nnz) if weight is None else as_floats(entries.data, "edge lengths")
+    edges = np.column_stack([entries.row, entries.col]).astype(np.int64)
+    return edges, lengths, as_labels(None, matrix.shape[0])
 
 
 class GraphSource:

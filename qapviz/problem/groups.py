@@ -20,9 +20,24 @@ def as_groups(groups: Any, labels: Labels) -> Groups:
     """
     if groups is None:
         return {}
-    if not is_frame(groups) and not _is_mapping_of_columns(groups):
+    if is_frame(groups):
+        groups = _frame_columns(groups, labels)
+    elif not _is_mapping_of_columns(groups):
         groups = {getattr(groups, "name", None) or "group": groups}
     return {str(name): _column(str(name), column, labels) for name, column in groups.items()}
+
+
+def _frame_columns(frame: Any, labels: Labels) -> dict[Any, Any]:
+    """Where no index holds the labels but a column of text does, rows are matched by that."""
+    has_index = hasattr(frame, "iloc")
+    columns = dict(frame.items()) if has_index else {name: frame[name] for name in frame.columns}
+    if has_index and positions(tuple(map(str, frame.index)), labels) is not None:
+        return columns
+    for keys in map(list, columns.values()):
+        is_text = all(isinstance(key, str) for key in keys)
+        if is_text and len(set(keys)) == len(keys) and set(keys) >= set(labels):
+            return {name: dict(zip(keys, column, strict=True)) for name, column in columns.items()}
+    return columns
 
 
 def _is_column(value: object) -> bool:

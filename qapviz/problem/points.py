@@ -1,24 +1,31 @@
-"""Dissimilarities between points, under a metric."""
+"""Dissimilarities between the rows of a table, which may be transformed first."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from qapviz.common import limits
+from qapviz.common import checks, limits
 from qapviz.common.arrays import Floats, Index, read_only
-from qapviz.errors import InputError
-from qapviz.problem.conversion import Labels, as_floats, as_labels, is_frame
+from qapviz.errors import InputError, counted
+from qapviz.problem import metrics
+from qapviz.problem.conversion import Labels, as_floats, as_labels, frame_parts, is_frame
+from qapviz.problem.metrics import Metric
 
-Metric = str | Callable[[Floats, Floats], float]
-
-UNDEFINED_ON_ZEROS = ("braycurtis", "cosine", "dice", "jensenshannon", "sokalsneath")
+Transform = str | Iterable[str] | None
 
 
 def as_points(points: Any, labels: Iterable[object] | None) -> tuple[Floats, Labels]:
     """A copy of the table, with a finite number in every cell, and its rows' labels."""
+    return _table(points, labels)[:2]
+
+
+def _table(points: Any, labels: Iterable[object] | None) -> tuple[Floats, Labels, Labels]:
+    """A copy of the table with a finite number in every cell, its labels, its columns' names."""
     limits.check_point_count((getattr(points, "shape", None) or (0,))[0])
+    points, rows, columns = frame_parts(points) if is_frame(points) else (points, None, None)
     table = as_floats(points, "points")
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or table.size == 0:
@@ -26,16 +33,16 @@ def as_points(points: Any, labels: Iterable[object] | None) -> tuple[Floats, Lab
             f"The points must be a table with a row for each object, not of shape {table.shape}."
         )
     limits.check_point_count(len(table))
-    names = as_labels(points.index if labels is None and is_frame(points) else labels, len(table))
+    names = as_labels(rows if labels is None else labels, len(table))
+    columns = as_labels(columns, table.shape[1])
     if not np.isfinite(table).all():
         row, column = np.argwhere(~np.isfinite(table))[0]
-        heading = points.columns[column] if is_frame(points) else column + 1
         fault = "missing" if np.isnan(table[row, column]) else "infinite"
         raise InputError(
-            f"Row {names[row]}, column {heading} is {fault}. "
+            f"Row {names[row]}, column {columns[column]} is {fault}. "
             "Fill it in, or remove the row or the column."
         )
-    return np.array(table, order="C"), names
+    return np.array(table, order="C"), names, columns
 
 
 def standardized(table: Floats) -> Floats:
@@ -45,23 +52,141 @@ def standardized(table: Floats) -> Floats:
     return np.asarray(centred / np.where(np.ptp(table, axis=0) > 0, spread, np.inf))
 
 
+def _divided(table: Floats, divisors: Floats) -> Floats:
+    """An empty row or column stays zero, as in vegan."""
+    return np.asarray(table / np.where(divisors > 0, divisors, 1))
+
+
+def _hellinger(table: Floats) -> Floats:
+    return np.sqrt(_divided(table, table.sum(axis=1, keepdims=True)))
+
+
+def _wisconsin(table: Floats) -> Floats:
+    by_column = _divided(table, table.max(axis=0))
+    return _divided(by_column, by_column.sum(axis=1, keepdims=True))
+
+
+TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
+    "sqrt": np.sqrt,
+    "hellinger": _hellinger,
+    "wisconsin": _wisconsin,
+}
+
+
+def transform_names(transform: Transform) -> list[str]:
+    """The steps in order, from a name, names between commas, or a list."""
+    if transform is None:
+        return []
+    if isinstance(transform, set | frozenset):
+        raise InputError("Transforms are applied in order, which a set lacks. Give a list.")
+    steps: Iterable[object] = transform if isinstance(transform, Iterable) else [transform]
+    if isinstance(transform, str):
+        steps = [step.strip() for step in transform.split(",")]
+    return [checks.choice("transform", step, TRANSFORMS) for step in steps]
+
+
+def prepared(
+    table: Floats, labels: Labels, metric: Metric, standardize: bool, transform: Transform
+) -> Floats:
+    """The table that the metric is to measure: transformed, then standardised."""
+    metric, steps = metrics.canonical(metric), transform_names(transform)
+    standardize = checks.flag("standardize", standardize)
+    if metric == "haversine":
+        if steps or standardize:
+            raise InputError(
+                "The metric 'haversine' needs degrees as they are. Leave out --standardize and "
+                "--transform."
+            )
+        _check_degrees(table, labels)
+    if metric in metrics.NEED_AMOUNTS:
+        if standardize:
+            raise InputError(
+                f"Standardising makes values negative, and the metric {metric!r} is for amounts. "
+                "Leave out --standardize; --transform wisconsin makes the columns count alike."
+            )
+        _check_amounts(table, labels, f"the metric {metric!r}")
+    for step in steps:
+        _check_amounts(table, labels, f"the transform {step!r}")
+        table = TRANSFORMS[step](table)
+    return standardized(table) if standardize else table
+
+
+def _check_amounts(table: Floats, labels: Labels, user: str) -> None:
+    if table.min() < 0:
+        row = int(table.min(axis=1).argmin())
+        raise InputError(
+            f"Row {labels[row]} has the negative value {table[row].min():g}, but {user} is for "
+            "amounts, such as counts. Correct the data, or choose another."
+        )
+
+
+def _check_degrees(table: Floats, labels: Labels) -> None:
+    if table.shape[1] != 2:
+        raise InputError(
+            f"The metric 'haversine' needs a latitude and a longitude, not "
+            f"{counted(table.shape[1], 'column')}. Choose the two with --columns."
+        )
+    if (wrong := np.argwhere(np.abs(table) > (90, 360))).size:
+        row, column = wrong[0]
+        raise InputError(
+            f"Row {labels[row]} has the {('latitude', 'longitude')[column]} "
+            f"{table[row, column]:g}, which is no place on the earth. Give degrees, with the "
+            "latitude first or with the columns named lat and lon."
+        )
+
+
 class PointSource:
+    """`points` are what the metric measures; `table` is what the user gave."""
+
+    # Defaults for pickles from before these existed.
+    columns: Labels | None = None
+    _table: Floats | None = None
+    description = "points"
+
     def __init__(self, points: Floats, metric: Metric, labels: Labels) -> None:
         self.points, self.labels = read_only(points), labels
-        self.metric = metric.lower() if isinstance(metric, str) else metric
-        self._settings = _metric_settings(points, self.metric)
+        self.metric = metrics.canonical(metric)
+        self._settings = metrics.settings_for(points, self.metric)
         self._check_defined()
         limits.check_scale("dissimilarity", float(self.block(slice(0, 1), slice(None)).max()))
 
+    @classmethod
+    def of(
+        cls,
+        points: Any,
+        labels: Iterable[object] | None,
+        metric: Metric,
+        standardize: bool,
+        transform: Transform,
+    ) -> PointSource:
+        """From an array or a DataFrame as a user gives it."""
+        table, names, columns = _table(points, labels)
+        metric, steps = metrics.canonical(metric), transform_names(transform)
+        if metric == "haversine" and (found := metrics.geographic_columns(columns)):
+            table, columns = table[:, list(found)].copy(), (columns[found[0]], columns[found[1]])
+        source = cls(prepared(table, names, metric, standardize, steps), metric, names)
+        source.columns, source._table = columns, read_only(table)
+        how = [*steps, *["standardised"] * bool(standardize), getattr(metric, "__name__", metric)]
+        what = f"points in {counted(table.shape[1], 'dimension')}"
+        source.description = ", ".join(map(str, [what, *how]))
+        return source
+
+    @property
+    def table(self) -> Floats:
+        return self.points if self._table is None else self._table
+
+    @property
+    def places(self) -> Floats | None:
+        """Longitudes and latitudes, where the metric or the columns' names say that it has them."""
+        named = metrics.geographic_columns(self.columns or ())
+        found = (0, 1) if self.metric == "haversine" else named
+        if found is None or (np.abs(self.table[:, list(found)]) > (90, 360)).any():
+            return None
+        return self.table[:, [found[1], found[0]]]
+
     def between(self, these: Floats, those: Floats) -> Floats:
         """The metric between any two sets of points."""
-        try:
-            return np.asarray(cdist(these, those, self.metric, **self._settings))
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                f"The metric {self.metric!r} cannot be used ({error}). Name one of SciPy's, "
-                "such as euclidean, cityblock, cosine, correlation or braycurtis."
-            ) from None
+        return metrics.between(these, those, self.metric, self._settings)
 
     def block(self, rows: Index, columns: Index) -> Floats:
         block = self.between(self.points[rows], self.points[columns])
@@ -79,7 +204,7 @@ class PointSource:
         return block
 
     def _check_defined(self) -> None:
-        if self.metric in UNDEFINED_ON_ZEROS:
+        if self.metric in metrics.UNDEFINED_ON_ZEROS:
             undefined, reason = ~self.points.any(axis=1), "is all zeros"
         elif self.metric == "correlation":
             undefined, reason = np.ptp(self.points, axis=1) == 0, "has one value throughout"
@@ -90,18 +215,3 @@ class PointSource:
                 f"Row {self.labels[undefined.argmax()]} {reason}, for which the metric "
                 f"{self.metric!r} is undefined. Remove the row, or choose another metric."
             )
-
-
-def _metric_settings(points: Floats, metric: Metric) -> dict[str, Any]:
-    """SciPy would estimate these anew from each block; they must come from all the points."""
-    if metric in ("seuclidean", "se", "s"):
-        variance = points.var(axis=0, ddof=min(1, len(points) - 1))
-        return {"V": np.where(variance > 0, variance, 1.0)}
-    if metric in ("mahalanobis", "mahal", "mah"):
-        if np.linalg.matrix_rank(points - points.mean(axis=0)) < points.shape[1]:
-            raise InputError(
-                "The metric 'mahalanobis' needs columns that vary independently, and more rows "
-                "than columns. Remove the redundant columns, or choose another metric."
-            )
-        return {"VI": np.linalg.inv(np.atleast_2d(np.cov(points.T)))}
-    return {}

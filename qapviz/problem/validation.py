@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qapviz.common import limits
+from qapviz.common import checks, limits
 from qapviz.common.arrays import Floats, Ints, bands, read_only
 from qapviz.errors import InputError, counted, some
 from qapviz.problem.conversion import Labels, as_square, positions
@@ -14,7 +14,7 @@ ROUNDING = 1e-6  # relative; covers data that has been through single precision
 
 def clean_dissimilarities(matrix: Floats, labels: Labels, symmetrize: bool) -> Floats:
     """A symmetric, read-only copy with a zero diagonal and NaN for missing pairs."""
-    typical = _typical(matrix)
+    symmetrize, typical = checks.flag("symmetrize", symmetrize), _typical(matrix)
     _check_diagonal(matrix, labels, typical)
     _check_entries(matrix, labels, "dissimilarity", typical)
     cure = "Correct the data, or average both directions with --symmetrize (symmetrize=True)."
