@@ -17,11 +17,12 @@ from qapviz.methods.pairs import DoublePairs, double_pairs
 from qapviz.methods.run import Run
 from qapviz.result import Result, Step
 
-SAMMON_ITERATIONS, SAMMON_STEP = 100, 0.35  # the step is Sammon's "magic factor"
+SAMMON_ITERATIONS, SAMMON_TOLERANCE = 100, 0.01
+SAMMON_STEP = 0.35  # Sammon's "magic factor"
 SMACOF_ITERATIONS, SMACOF_TOLERANCE = 3000, 1e-6
 
 # From a start, each iterate with its objective, the start first; it ends when it has converged.
-Descent = Callable[[DoublePairs, Floats, int], Iterator[tuple[Floats, float]]]
+Descent = Callable[[DoublePairs, Floats, int, float], Iterator[tuple[Floats, float]]]
 
 
 def nlsm(
@@ -30,8 +31,10 @@ def nlsm(
     dimensions: int | None = None,
     init: Any = None,
     iterations: int = SAMMON_ITERATIONS,
+    tolerance: float = SAMMON_TOLERANCE,
 ) -> Result:
-    return _from_start(run, sammon_descent, dimensions, init, iterations)
+    """It ends when ten iterations together gain less than `tolerance` times the objective."""
+    return _from_start(run, sammon_descent, dimensions, init, iterations, tolerance)
 
 
 def nlim(
@@ -40,8 +43,10 @@ def nlim(
     dimensions: int | None = None,
     init: Any = None,
     iterations: int = SMACOF_ITERATIONS,
+    tolerance: float = SMACOF_TOLERANCE,
 ) -> Result:
-    return _from_start(run, majorisation, dimensions, init, iterations)
+    """It ends when an iteration gains less than `tolerance` times the objective."""
+    return _from_start(run, majorisation, dimensions, init, iterations, tolerance)
 
 
 def comb(
@@ -50,20 +55,29 @@ def comb(
     found = search(run, lattice, starts=starts, executor=executor)
     sammon = run.problem.criterion == "sammon"
     descent = sammon_descent if sammon else majorisation
-    iterations = SAMMON_ITERATIONS if sammon else SMACOF_ITERATIONS
-    coordinates, steps = _descend(run, descent, lattice.centres(found.best), iterations)
-    details = {"starts": len(found.objectives), "iterations": len(steps) - 1}
+    rule = (
+        (SAMMON_ITERATIONS, SAMMON_TOLERANCE) if sammon else (SMACOF_ITERATIONS, SMACOF_TOLERANCE)
+    )
+    began = run.budget.elapsed
+    coordinates, steps = _descend(run, descent, lattice.centres(found.best), *rule)
+    details = {
+        "starts": len(found.objectives),
+        "iterations": len(steps) - 1,
+        "descent_seconds": run.budget.elapsed - began,
+    }
     history = [*found.history, *steps[1:]]
     return run.result(on_principal_axes(coordinates), details=details, history=history)
 
 
-def sammon_descent(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[Floats, float]]:
+def sammon_descent(
+    pairs: DoublePairs, x: Floats, threads: int, tolerance: float
+) -> Iterator[tuple[Floats, float]]:
     """Each coordinate moves by its slope over its curvature; a step that loses is halved."""
     objective, slope = kernels.gradient(pairs.compiled, x, threads)
     recent = [objective]
     while True:
         yield x, objective
-        if len(recent) > 10 and recent[-11] - objective < 0.01 * objective:
+        if len(recent) > 10 and recent[-11] - objective < tolerance * objective:
             return
         # Where the curvature passes through zero, the quotient would throw an object off the map.
         floor = 0.05 * pairs.total_weights
@@ -83,7 +97,9 @@ def sammon_descent(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tupl
         recent.append(objective)
 
 
-def majorisation(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[Floats, float]]:
+def majorisation(
+    pairs: DoublePairs, x: Floats, threads: int, tolerance: float
+) -> Iterator[tuple[Floats, float]]:
     """The Guttman transform, written as x - V^+ gradient / 2, with V the weights' Laplacian."""
     objective, slope = kernels.gradient(pairs.compiled, x, threads)
     yield x, objective
@@ -93,7 +109,7 @@ def majorisation(pairs: DoublePairs, x: Floats, threads: int) -> Iterator[tuple[
         if not objective < before:  # only rounding is left
             return
         yield x, objective
-        if before - objective < SMACOF_TOLERANCE * objective:
+        if before - objective < tolerance * objective:
             return
 
 
@@ -118,40 +134,41 @@ def _solve_laplacian(pairs: DoublePairs, right: Floats) -> Floats:
 
 
 def _from_start(
-    run: Run, descent: Descent, dimensions: int | None, init: Any, iterations: int
+    run: Run, descent: Descent, dimensions: int | None, init: Any, iterations: int, tolerance: float
 ) -> Result:
     """A given start keeps its orientation."""
     problem = run.problem
     iterations = checks.whole_number("iterations", iterations, 0)
+    tolerance = tolerance if tolerance == 0 else checks.positive_number("tolerance", tolerance)
     if init is None:
         shape = (len(problem.dissimilarities), dimensions or 2)
         start = np.random.default_rng(run.seed).uniform(0, problem.largest, shape)
     else:
         start = as_map(init, problem.labels, dimensions)
-    coordinates, steps = _descend(run, descent, start, iterations)
+    coordinates, steps = _descend(run, descent, start, iterations, tolerance)
     coordinates = on_principal_axes(coordinates) if init is None else coordinates
     return run.result(coordinates, details={"iterations": len(steps) - 1}, history=steps)
 
 
 def _descend(
-    run: Run, descent: Descent, start: Floats, iterations: int
+    run: Run, descent: Descent, start: Floats, iterations: int, tolerance: float
 ) -> tuple[Floats, list[Step]]:
     pairs, start = double_pairs(run.problem), np.ascontiguousarray(start)
-    found = _follow(run, descent, pairs, start, iterations)
+    found = _follow(run, descent, pairs, start, iterations, tolerance)
     # Sammon's steps cannot move a pair that its weight locks, so they get a second, eased try.
     if descent is sammon_descent and (capped := pairs.capped()):
-        eased, _ = _follow(run, descent, capped, start, iterations)
-        again = _follow(run, descent, pairs, eased, iterations)
+        eased, _ = _follow(run, descent, capped, start, iterations, tolerance)
+        again = _follow(run, descent, pairs, eased, iterations, tolerance)
         found = min(found, again, key=lambda outcome: outcome[1][-1].objective)
     return found
 
 
 def _follow(
-    run: Run, descent: Descent, pairs: DoublePairs, start: Floats, iterations: int
+    run: Run, descent: Descent, pairs: DoublePairs, start: Floats, iterations: int, tolerance: float
 ) -> tuple[Floats, list[Step]]:
     budget = run.budget
     steps: list[Step] = []
-    for x, objective in descent(pairs, start / pairs.length_unit, run.threads):
+    for x, objective in descent(pairs, start / pairs.length_unit, run.threads, tolerance):
         steps.append(Step(f"iteration {len(steps)}", budget.elapsed, objective * pairs.cost_unit))
         budget.report(Progress("descent", len(steps), None, steps[-1].objective))
         coordinates = x * pairs.length_unit

@@ -90,3 +90,13 @@ def test_crossover_follows_its_definition():
         placed.append(i)
     children, _ = DACN.compiled(scaled_pairs(problem), lattice).cross(best, mate[None], 1, bool)
     np.testing.assert_array_equal(children[0], expected)
+
+
+@pytest.mark.parametrize(("method", "span"), [("nlim", 1), ("nlsm", 10)])
+def test_a_descent_ends_at_the_first_gain_below_its_tolerance(method, span):
+    result = qv.solve(qv.instances.load("eurodist"), method, tolerance=1e-3, iterations=999)
+    objectives = np.array([step.objective for step in result.history])
+    gains = objectives[:-span] / objectives[span:] - 1
+    assert gains[-1] < 1e-3 <= gains[:-1].min()
+    with pytest.raises(qv.InputError, match="tolerance"):
+        qv.solve(result.problem, method, tolerance=-1)
