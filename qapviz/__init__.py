@@ -3,32 +3,47 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qapviz import instances
-from qapviz.api.solving import solve
-from qapviz.errors import InputError, SolverError
-from qapviz.io.data.reading import read
-from qapviz.lattice import Lattice
-from qapviz.problem import Problem
-from qapviz.result import Result, load
-from qapviz.subproblem import Subproblem
-
 if TYPE_CHECKING:
+    from qapviz import blocks, instances
     from qapviz.api.arranging import arrange
     from qapviz.api.modelling import build_model, model_size, solve_model
+    from qapviz.api.solving import solve
+    from qapviz.budget import Budget, Progress, Status
+    from qapviz.diagnostics import Diagnostics
+    from qapviz.errors import InputError, SolverError
     from qapviz.estimator import LatticeMDS as LatticeMDS
+    from qapviz.formulations.assignment import assignment_model
+    from qapviz.formulations.sizes import ModelSize
+    from qapviz.io.data.reading import read
+    from qapviz.lattice import Lattice
+    from qapviz.methods.run import Run
+    from qapviz.problem import Problem
+    from qapviz.result import Result, Step, load
+    from qapviz.sites import Sites
     from qapviz.studies.comparison import compare
+    from qapviz.subproblem import Subproblem
 
 __version__ = "0.1.0"
 
 # LatticeMDS is left out, so that `import *` works without scikit-learn.
 __all__ = [
+    "Budget",
+    "Diagnostics",
     "InputError",
     "Lattice",
+    "ModelSize",
     "Problem",
+    "Progress",
     "Result",
+    "Run",
+    "Sites",
     "SolverError",
+    "Status",
+    "Step",
     "Subproblem",
     "arrange",
+    "assignment_model",
+    "blocks",
     "build_model",
     "compare",
     "instances",
@@ -39,21 +54,36 @@ __all__ = [
     "solve_model",
 ]
 
-# These bring in Pyomo, pandas or scikit-learn, so they load on first use.
-_LAZY = {
-    "arrange": "qapviz.api.arranging",
-    "build_model": "qapviz.api.modelling",
-    "model_size": "qapviz.api.modelling",
-    "solve_model": "qapviz.api.modelling",
-    "compare": "qapviz.studies.comparison",
-    "LatticeMDS": "qapviz.estimator",
+# Each name loads on first use, so that a program or a command pays only for what it needs.
+_NAMES = {
+    "api.arranging": ["arrange"],
+    "api.modelling": ["build_model", "model_size", "solve_model"],
+    "api.solving": ["solve"],
+    "budget": ["Budget", "Progress", "Status"],
+    "diagnostics": ["Diagnostics"],
+    "errors": ["InputError", "SolverError"],
+    "estimator": ["LatticeMDS"],
+    "formulations.assignment": ["assignment_model"],
+    "formulations.sizes": ["ModelSize"],
+    "io.data.reading": ["read"],
+    "lattice": ["Lattice"],
+    "methods.run": ["Run"],
+    "problem": ["Problem"],
+    "result": ["Result", "Step", "load"],
+    "sites": ["Sites"],
+    "studies.comparison": ["compare"],
+    "subproblem": ["Subproblem"],
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'qapviz' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    if name in ("blocks", "diagnostics", "instances", "methods", "plot"):
+        return import_module(f"{__name__}.{name}")
+    for module, names in _NAMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'qapviz' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

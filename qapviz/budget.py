@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
+from types import FrameType
+from typing import Any
 
 from qapviz.common import checks
 
@@ -46,7 +49,7 @@ class Budget:
         self.fills = not unlimited  # whether a search that could end sooner should use all the time
         self._listener = listener
         self._started = time.perf_counter()
-        self._interrupted = False
+        self.interrupted = False
         self._parent: Budget | None = None
         self.cut_short: Status | None = None  # set once any work has been told to stop
 
@@ -63,7 +66,7 @@ class Budget:
         """Why work must stop now, or None to go on."""
         if self._parent is not None and self._parent.stopped():
             self.cut_short = self._parent.cut_short
-        elif self._interrupted:
+        elif self.interrupted:
             self.cut_short = Status.INTERRUPTED
         elif self.remaining == 0:
             self.cut_short = Status.TIME_LIMIT
@@ -78,7 +81,7 @@ class Budget:
         return part
 
     def interrupt(self) -> None:
-        self._interrupted = True
+        self.interrupted = True
 
     def report(self, progress: Progress) -> None:
         if self._listener is not None:
@@ -97,20 +100,40 @@ class Budget:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Within this, Ctrl-C stops the work in good order; a second one raises as usual."""
-        previous = signal.getsignal(signal.SIGINT)
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or not callable(previous):
-            yield
-            return
-
-        def on_interrupt(*_: object) -> None:
-            if self._interrupted:
-                raise KeyboardInterrupt
-            self.interrupt()
-
-        signal.signal(signal.SIGINT, on_interrupt)
+        """Within this, Ctrl-C or SIGTERM stops the work in good order; a second acts as usual."""
+        handlers = {}
+        if threading.current_thread() is threading.main_thread():
+            handlers = {n: _Stopper(self, signal.getsignal(n)) for n in _catchable()}
         try:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
             yield
         finally:
-            signal.signal(signal.SIGINT, previous)
+            for number, handler in handlers.items():
+                signal.signal(number, handler.previous)
+
+
+@dataclass(frozen=True)
+class _Stopper:
+    """A signal handler. A run inside another run stops the outer one too."""
+
+    budget: Budget
+    previous: Any
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        if self.budget.interrupted:
+            raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+        self.budget.interrupt()
+        if isinstance(self.previous, _Stopper) and not self.previous.budget.interrupted:
+            self.previous(number, frame)
+
+
+def _catchable() -> list[signal.Signals]:
+    """SIGTERM is left to a program that handles it, and to a pool that ends its workers by it."""
+    found = [signal.SIGINT] if callable(signal.getsignal(signal.SIGINT)) else []
+    handler = signal.getsignal(signal.SIGTERM)
+    pools = sys.modules.get("multiprocessing")
+    unclaimed = handler == signal.SIG_DFL and (pools is None or pools.parent_process() is None)
+    if unclaimed or handler is signal.default_int_handler or isinstance(handler, _Stopper):
+        found.append(signal.SIGTERM)
+    return found

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +16,13 @@ from qapviz.common import checks, limits
 from qapviz.common.arrays import Floats, Ints
 from qapviz.errors import InputError
 from qapviz.problem import Problem
+from qapviz.sites import Sites
 
 SCALE_RULES = ("side", "diagonal")
 
 
 @dataclass(frozen=True, init=False)
-class Lattice:
+class Lattice(Sites):
     """Square cells in 1 to 3 dimensions, from a side (a square) or a shape such as (20, 30).
 
     `width` is the longest edge, in the data's units. Without it, `scale` sets it from the problem:
@@ -30,6 +32,7 @@ class Lattice:
     Cells are numbered in row-major order, from 0.
     """
 
+    kind, is_grid = "lattice", True
     shape: tuple[int, ...]
     width: float | None
     scale: str
@@ -62,9 +65,8 @@ class Lattice:
         return len(self.shape)
 
     @property
-    def size(self) -> int:
-        """The number of cells."""
-        return math.prod(self.shape)
+    def title(self) -> str:
+        return f"the {self} lattice"
 
     @property
     def pitch(self) -> float:
@@ -82,15 +84,6 @@ class Lattice:
             return Lattice(self.shape, problem.largest / longest * max(self.shape) or 1.0)
         return Lattice(self.shape, problem.width or problem.largest or 1.0)
 
-    def cells(self, numbers: ArrayLike) -> Ints:
-        """Cell numbers as rows of integer coordinates."""
-        return np.stack(np.unravel_index(np.asarray(numbers, np.int64), self.shape), axis=-1)
-
-    def numbers(self, cells: ArrayLike) -> Ints:
-        """Rows of integer coordinates as cell numbers."""
-        by_axis = np.moveaxis(np.asarray(cells, np.int64), -1, 0)
-        return np.asarray(np.ravel_multi_index(tuple(by_axis), self.shape))
-
     def centres(self, numbers: ArrayLike) -> Floats:
         """Where these cells lie, in the data's units."""
         return (self.cells(numbers) + 0.5) * self.pitch
@@ -102,6 +95,9 @@ class Lattice:
     def distances(self, these: ArrayLike, those: ArrayLike) -> Floats:
         """The distance from each of these cells to each of those."""
         return np.asarray(cdist(self.cells(these), self.cells(those)) * self.pitch)
+
+    def stored(self) -> dict[str, Any]:
+        return {"kind": self.kind, "shape": list(self.shape), "width": self.width}
 
 
 def levels(lattice: Lattice) -> list[Lattice]:

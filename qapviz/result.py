@@ -29,7 +29,7 @@ class Result(Map):
         """A row an object, indexed by label: its coordinates, cell and groups."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns(), index=pd.Index(self.labels, name="label"))
+        return pd.DataFrame(self.columns(), index=pd.Index(self.labels, name="label"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole result as .json, which `qv.load` reads, or the map as .csv."""

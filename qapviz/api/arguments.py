@@ -3,12 +3,15 @@
 import os
 from typing import Any
 
+import numpy as np
+
 from qapviz.budget import Budget, Listener
 from qapviz.common import checks, limits
 from qapviz.errors import InputError
 from qapviz.lattice import Lattice
 from qapviz.methods.run import Run
-from qapviz.problem import as_problem
+from qapviz.problem import Problem, as_problem
+from qapviz.sites import Sites, own_sites
 
 DEFAULT_SIDE = 16
 
@@ -27,6 +30,40 @@ def as_lattice(lattice: Any, dimensions: int | None = None) -> Lattice:
         )
     assert isinstance(lattice, Lattice)
     return lattice
+
+
+def as_sites(
+    problem: Problem,
+    lattice: Any = None,
+    sites: Any = None,
+    dimensions: int | None = None,
+    mask: Any = None,
+) -> Sites:
+    """Where a problem's objects are to stand; the width of a shape may still be open.
+
+    By default that is a flow problem's own sites, a lattice of the mask's shape, or 16 x 16.
+    """
+    if lattice is not None and sites is not None:
+        raise InputError("lattice and sites both say where objects stand. Give one of them.")
+    given = lattice if sites is None else sites
+    if (own := own_sites(problem)) is not None:
+        if dimensions is not None or (given is not None and own != given):
+            raise InputError(
+                "A flow problem has its own sites. Leave out lattice, sites and dimensions."
+            )
+        return own
+    if sites is not None and not isinstance(sites, Sites):
+        raise InputError(
+            f"sites must be a qv.Sites, not {type(sites).__name__}. Use qv.Sites(positions) or "
+            "qv.Sites.from_distances(table), or lattice= for a square grid."
+        )
+    if isinstance(given, Sites) and not isinstance(given, Lattice):
+        if dimensions not in (None, given.dimensions):
+            raise InputError(f"The sites do not have dimensions={dimensions}. Leave that out.")
+        return given
+    if given is None and dimensions is None and mask is not None:
+        given = np.asarray(mask, dtype=object).shape or None
+    return as_lattice(given, dimensions)
 
 
 def available_cores() -> int:

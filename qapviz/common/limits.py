@@ -5,6 +5,7 @@ from qapviz.errors import InputError
 MATRIX_OBJECTS = 25_000
 POINTS = 1_000_000
 MODEL_VARIABLES = 5_000_000
+DIMENSIONS = 50  # of a map off any sites
 LATTICE_SIDE = 4_096
 LISTED_CELLS = 4_096**2  # where every cell of a lattice is listed as a candidate
 STARTS = 10_000_000

@@ -1,9 +1,8 @@
-"""Map <-> file. docs/result-format.md describes the JSON."""
+"""Result <-> file. docs/result-format.md describes the JSON."""
 
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,90 @@ from qapviz.io.result_fields import parse_fields
 from qapviz.io.sources import Text, opened
 from qapviz.io.writing import PathLike, check_output, replacing, write_csv
 from qapviz.lattice import Lattice
-from qapviz.maps.map import Map
+from qapviz.maps import claims
+from qapviz.maps.map import Map, Step
 
-FORMAT, VERSION = "qapviz-result", 1
+FORMAT, LATEST_VERSION = "qapviz-result", 2
 SUFFIXES = (".json", ".csv")
 
 
 def to_json(result: Map) -> str:
-    return json.dumps({"format": FORMAT, "version": VERSION} | _plain(result), allow_nan=False)
+    """Every stored field is named here, so that the format changes only on purpose."""
+    # Version 1 is for results whose objective is the weighted sum of squared errors.
+    version = 1 if (result.measure, result.scaling) == ("stress", "ratio") else 2
+    sites, problem = result.sites, result.problem
+    stored = {
+        "format": FORMAT,
+        "version": version,
+        "method": result.method,
+        "status": result.status,
+        "claim": claims.verdict(result),
+        "objective": result.objective,
+        "stress": result.stress,
+        "stress1": result.stress1,
+        "estimated": result.estimated,
+        "bound": result.bound,
+        "gap": result.gap,
+        "frequency": result.frequency,
+        "seconds": result.seconds,
+        "seed": result.seed,
+        "criterion": result.criterion,
+        "measure": result.measure,
+        "scaling": result.scaling,
+        "ties": result.ties,
+        "name": result.name,
+        "digest": result.digest or (None if problem is None else problem.digest),
+        "reading": result.reading,
+        "lattice": _lattice(result.lattice),
+        "sites": None if sites is None or result.lattice is not None else sites.stored(),
+        "pins": result.pins,
+        "mask": result.mask,
+        "capacity": result.capacity,
+        "conditions": result.conditions,
+        "labels": result.labels,
+        "coordinates": result.coordinates,
+        "cells": result.cells,
+        "assignment": result.assignment,
+        "groups": result.groups,
+        "edges": result.edges,
+        "details": result.details,
+        "history": list(map(_step, result.history)),
+    }
+    return json.dumps(_plain(stored), allow_nan=False)
+
+
+def _lattice(lattice: Lattice | None) -> dict[str, Any] | None:
+    return None if lattice is None else {"shape": lattice.shape, "width": lattice.width}
+
+
+def _step(step: Step) -> dict[str, Any]:
+    return {
+        "stage": str(step.stage),
+        "seconds": step.seconds,
+        "objective": step.objective,
+        "lattice": _lattice(step.lattice),
+        "cells": step.cells,
+        "bound": step.bound,
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Only what strict JSON has: it lacks infinity and NaN, which become null."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        is_plain = value.dtype.kind in "biuf" and np.isfinite(value).all()
+        return value.tolist() if is_plain else _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else str(value)
 
 
 def save(result: Map, path: PathLike) -> None:
     if check_output(path, SUFFIXES).suffix.lower() == ".csv":
-        columns = result._columns()
+        columns = result.columns()
         write_csv(path, [["label", *columns], *zip(result.labels, *columns.values(), strict=True)])
         return
     with replacing(path) as temporary:
@@ -47,10 +117,10 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         version = stored.get("version")
         if type(version) is not int or version < 1:
             raise InputError(f"The version is {version!r}, not a number. Save the result again.")
-        if version > VERSION:
+        if version > LATEST_VERSION:
             raise InputError(
                 f"The result is in version {version} of the format, and this release reads up to "
-                f"version {VERSION}. Upgrade qapviz."
+                f"version {LATEST_VERSION}. Upgrade qapviz."
             )
         return parse_fields(stored)
 
@@ -60,22 +130,3 @@ def _foreign() -> InputError:
         "This is not a saved result. Results are written by --out FILE.json or "
         "result.save('FILE.json'); data is read with qv.read."
     )
-
-
-def _plain(value: Any) -> Any:
-    """Only what strict JSON has: it lacks infinity and NaN, which become null."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, np.ndarray | np.generic):
-        is_plain = value.dtype.kind in "biuf" and np.isfinite(value).all()
-        return value.tolist() if is_plain else _plain(value.tolist())
-    if isinstance(value, Lattice):
-        return {"shape": value.shape, "width": value.width}
-    if is_dataclass(value):
-        names = [field.name for field in fields(value) if field.name != "problem"]
-        return {name: _plain(getattr(value, name)) for name in names}
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else str(value)

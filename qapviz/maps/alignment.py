@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
+from qapviz.common import limits
 from qapviz.common.arrays import Floats, Ints
 from qapviz.errors import InputError, counted, some
 from qapviz.lattice import Lattice
@@ -61,7 +62,7 @@ def align(result: AnyMap, target: Any, *, scale: bool = False) -> AnyMap:
         )
         earlier = result.details.get("alignment_scale", 1.0)
         details["alignment_scale"] = earlier * (after / before if before else 1.0) ** 0.5
-    return replace(result, coordinates=coordinates, lattice=None, details=details)
+    return replace(result, coordinates=coordinates, lattice=None, sites=None, details=details)
 
 
 def as_map(given: Any, labels: Labels, dimensions: int | None, partial: bool = False) -> Floats:
@@ -72,11 +73,11 @@ def as_map(given: Any, labels: Labels, dimensions: int | None, partial: bool = F
     names, values = _named_rows(given)
     rows = as_floats(values, "coordinates")
     rows = by_label(rows[:, None] if rows.ndim == 1 else rows, names, labels)
-    allowed = (1, 2, 3) if dimensions is None else (dimensions,)
+    allowed = range(1, limits.DIMENSIONS + 1) if dimensions is None else (dimensions,)
     if rows.ndim != 2 or len(rows) != len(labels) or rows.shape[1] not in allowed:
         raise InputError(
             f"Expected coordinates of {counted(len(labels), 'object')} in "
-            f"{' or '.join(map(str, allowed))} dimensions, not of shape {rows.shape}."
+            f"{dimensions or f'1 to {limits.DIMENSIONS}'} dimensions, not of shape {rows.shape}."
         )
     unplaced = np.asarray(~np.isfinite(rows).all(axis=1))
     if unplaced.all() or (unplaced.any() and not partial):

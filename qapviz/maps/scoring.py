@@ -7,10 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from qapviz._core import continuous as kernels
-from qapviz.common.arrays import Floats, Index, bands
+from qapviz.common import limits
+from qapviz.common.arrays import Floats, Index, Ints, bands
 from qapviz.problem import Problem
+from qapviz.problem.sources import MatrixSource
+from qapviz.sites import Sites
+from qapviz.subproblem import squared_errors
 
-EXACT_OBJECTS = 5_000  # above this, a problem that has formed no matrix is scored on a sample
+EXACT_OBJECTS = 5_000  # above this, points and graphs are mapped without forming their matrix
 SAMPLED_PAIRS = 4_000_000
 
 
@@ -20,15 +24,17 @@ class Score:
     stress: float
     stress1: float  # Kruskal's: the root of the objective over the weighted squared map distances
     estimated: bool
+    scale: float  # the weighted sum of squared dissimilarities, which sets the rounding error
 
 
 def is_large(problem: Problem) -> bool:
     """Whether to work from samples of the pairs, rather than form them all."""
-    return len(problem) > EXACT_OBJECTS and not problem.has_matrix
+    return len(problem) > EXACT_OBJECTS and not isinstance(problem.source, MatrixSource)
 
 
-def score(problem: Problem, coordinates: Floats) -> Score:
-    estimated = is_large(problem)
+def score(problem: Problem, coordinates: Floats, sampled: bool = False) -> Score:
+    """Pairs are sampled on request, and where there are too many to go through."""
+    estimated = is_large(problem) and (sampled or len(problem) > limits.MATRIX_OBJECTS)
     sums, pairs = np.zeros(3), 0.0
     for rows, columns, share in _sampled_blocks(problem) if estimated else _all_blocks(problem):
         given, weights = problem.block(rows, columns)
@@ -37,12 +43,35 @@ def score(problem: Problem, coordinates: Floats) -> Score:
         pairs += share * (given.size - len(given))
     if estimated:
         sums *= math.comb(len(problem), 2) / pairs
+    return _from_sums(sums, estimated)
+
+
+def score_on_sites(
+    problem: Problem, sites: Sites, assignment: Ints, coordinates: Floats, sampled: bool = False
+) -> Score:
+    """Where the sites have a table, its distances count, and not those of the coordinates."""
+    if problem.flows is not None:
+        objective = float((problem.flows * sites.distances(assignment, assignment)).sum())
+        return Score(objective, math.nan, math.nan, False, objective)
+    if sites.table is None:
+        return score(problem, coordinates, sampled)
+    sums = np.zeros(3)
+    for band in bands(len(problem), len(problem)):
+        given, weights = problem.block(band)
+        drawn = sites.distances(assignment[band], assignment)
+        pairs = ((given, drawn), (0, given), (0, drawn))
+        sums += [squared_errors(one, weights, other).sum() / 2 for one, other in pairs]
+    return _from_sums(sums, False)
+
+
+def _from_sums(sums: Floats, estimated: bool) -> Score:
     objective, given_squares, drawn_squares = map(float, sums)
     return Score(
         objective,
         _ratio(objective, given_squares),
         math.sqrt(_ratio(objective, drawn_squares or given_squares)),
         estimated,
+        given_squares,
     )
 
 

@@ -1,45 +1,63 @@
 """A result in a few lines of text."""
 
-from __future__ import annotations
-
 from qapviz.budget import Status
 from qapviz.errors import counted
+from qapviz.maps import claims
 from qapviz.maps.map import Map
 
-STATUS_TEXT = {
-    Status.OPTIMAL: "optimal (proved)",
-    Status.CONVERGED: "converged (no proof that it is the best)",
-    Status.TIME_LIMIT: "stopped at the time limit; this is the best map so far",
-    Status.INTERRUPTED: "interrupted; this is the best map so far",
-}
+OBJECTIVES = {"flows": " (flow times distance)", "geography": " (the cost of the tiling)"}
 
 
 def summary(result: Map) -> str:
     objects, dimensions = result.coordinates.shape
     where = f"in {counted(dimensions, 'dimension')}"
-    if result.lattice is not None:
-        where = f"on the {result.lattice} lattice of width {result.lattice.width:.6g}"
-    sampled = ", estimated from sampled pairs" if result.estimated else ""
-    lines = {
-        "method": result.method,
-        "status": STATUS_TEXT[result.status],
-        "stress": f"{result.stress:.6g} ({result.criterion}{sampled}); "
-        f"Kruskal's stress-1 {result.stress1:.4g}",
-        "objective": f"{result.objective:,.10g}",
-    }
+    if result.sites is not None:
+        where = f"on {claims.sites_text(result.sites)}"
+    lines = {"method": result.method, "status": _status(result)}
+    if result.status == Status.OPTIMAL:
+        lines["holds on"] = claims.scope(result)
+    elif phrases := claims.restrictions_text(result):
+        lines["with"] = ", ".join(phrases)
+    if result.measure == "stress":
+        lines["stress"] = _stress(result)
+    lines["objective"] = f"{result.objective:,.10g}{OBJECTIVES.get(result.measure, '')}"
     if result.bound is not None:
         lines["bound"] = f"{result.bound:,.10g} (gap {result.gap:.2%})"
+    shown = {"stopped_by", "capacity" if result.capacity is not None else ""}
     if result.frequency is not None:
-        among = f" of {result.details['starts']:,}" if "starts" in result.details else ""
+        starts = result.details.get("starts")
+        among = f" of {starts:,}" if isinstance(starts, int) else ""
         lines["frequency"] = f"{result.frequency:,}{among} reached this objective"
+        shown.add("starts")
     for name, value in result.details.items():
-        shown = name == "starts" and result.frequency is not None
-        if not shown and isinstance(value, str | int | float):
-            lines[name.replace("_", " ")] = _spelt(value)
+        if name not in shown and isinstance(value, str | int | float):
+            text = str(name).replace("_", " ")
+            lines[f"its {text}" if text in (*lines, "time") else text] = _spelt(value)
     lines["time"] = f"{result.seconds:.3g} s (seed {result.seed})"
     width = max(map(len, lines))
     title = f"{result.name}{': ' * bool(result.name)}{counted(objects, 'object')} {where}"
     return "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in lines.items())])
+
+
+def _status(result: Map) -> str:
+    if result.status == Status.OPTIMAL:
+        if claims.OWN_OBJECTIVE in result.details:
+            return "optimal for the model's own objective; nothing is claimed about the stress"
+        return "optimal (proved)"
+    if ending := claims.ending(result):
+        return f"{ending}; this is the best map so far"
+    return "converged (no proof that it is the best)"
+
+
+def _stress(result: Map) -> str:
+    sampled = ", estimated from sampled pairs" if result.estimated else ""
+    if result.scaling == "ratio":
+        return (
+            f"{result.stress:.6g} ({result.criterion}{sampled}); "
+            f"Kruskal's stress-1 {result.stress1:.4g}"
+        )
+    ties = f", {result.ties} ties" * (result.scaling == "ordinal")
+    return f"Kruskal's stress-1 {result.stress1:.6g} ({result.scaling} scaling{ties}{sampled})"
 
 
 def _spelt(value: str | float) -> str:

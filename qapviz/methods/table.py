@@ -1,10 +1,12 @@
-"""Every method by name. The command line, `compare` and the docs read this table."""
+"""Methods: the built-in ones by name, and what any method's signature says that it can do."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from qapviz.common import checks, functions
+from qapviz.errors import InputError
 from qapviz.methods.auto import auto
 from qapviz.methods.blocks import imp, ip, ir, irn, irns
 from qapviz.methods.continuous import comb, nlim, nlsm
@@ -13,32 +15,57 @@ from qapviz.methods.genetic import hga
 from qapviz.methods.local_search import dac, dacn, dacq, ls
 from qapviz.result import Result
 
+MethodFunction = Callable[..., Result]
+PLACES = ("sites", "lattice")
+
 
 @dataclass(frozen=True)
 class Method:
     """A function that takes a Run, and its options by keyword."""
 
     name: str
-    function: Callable[..., Result]
+    function: MethodFunction
     summary: str
+
+    @cached_property
+    def parameters(self) -> Mapping[str, inspect.Parameter]:
+        """Those that options can go to."""
+        every = list(inspect.signature(self.function).parameters.values())
+        if not every or every[0].kind in (every[0].KEYWORD_ONLY, every[0].VAR_KEYWORD):
+            raise InputError(
+                f"A method takes the run as its first argument: def {self.name}(run, *, sites)."
+            )
+        return {p.name: p for p in every[1:] if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+
+    @cached_property
+    def place(self) -> str | None:
+        """The parameter for where objects stand: `sites` takes any, `lattice` a square grid."""
+        return next((name for name in PLACES if name in self.parameters), None)
+
+    @cached_property
+    def needs_lattice(self) -> bool:
+        return self.place is not None and self.place in self.required
+
+    @cached_property
+    def required(self) -> tuple[str, ...]:
+        return tuple(name for name, p in self.parameters.items() if p.default is p.empty)
 
     @cached_property
     def options(self) -> tuple[str, ...]:
         """What it takes beyond seed, threads and time_limit. `dimensions` shapes a lattice too."""
-        names = list(inspect.signature(self.function).parameters)[1:]
-        return tuple(dict.fromkeys([*names, *(["dimensions"] if "lattice" in names else [])]))
+        shaping = ["lattice", "dimensions"] if self.place else []
+        return tuple(dict.fromkeys([*self.parameters, *shaping]))
 
-    @cached_property
-    def needs_lattice(self) -> bool:
-        parameter = inspect.signature(self.function).parameters.get("lattice")
-        return parameter is not None and parameter.default is parameter.empty
+    @property
+    def built_in(self) -> bool:
+        return METHODS.get(self.name) is self
 
 
 METHODS = {
     method.name: method
     for method in (
         Method("auto", auto, "the best map that can be found quickly"),
-        Method("exact", exact, "a lattice map with a proof of optimality"),
+        Method("exact", exact, "a map on sites with a proof of optimality"),
         Method("ls", ls, "local search over all cells of the finest lattice"),
         Method("dac", dac, "local search over all cells, level by level"),
         Method("dacq", dacq, "level by level, within each cell's children"),
@@ -54,3 +81,15 @@ METHODS = {
         Method("comb", comb, "DACN, then NLSM or NLIM from its map"),
     )
 }
+
+
+def as_method(given: str | MethodFunction | Method) -> Method:
+    """From a built-in method's name, a function, or a function's dotted path."""
+    if isinstance(given, Method):
+        return given
+    if isinstance(given, str) and functions.is_path(given):
+        given = functions.resolve(given)
+    if not callable(given):
+        return METHODS[checks.choice("method", given, METHODS)]
+    summary = (inspect.getdoc(given) or "").partition("\n")[0] if inspect.isroutine(given) else ""
+    return Method(functions.label(given), given, summary)

@@ -1,5 +1,5 @@
 """Objects and their dissimilarities. Input is validated here, once."""
 
-from qapviz.problem.problem import CRITERIA, Problem, as_problem, criterion_weights
+from qapviz.problem.problem import CRITERIA, SCALINGS, TIES, Problem, as_problem, criterion_weights
 
-__all__ = ["CRITERIA", "Problem", "as_problem", "criterion_weights"]
+__all__ = ["CRITERIA", "SCALINGS", "TIES", "Problem", "as_problem", "criterion_weights"]

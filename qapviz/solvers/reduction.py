@@ -6,7 +6,7 @@ import numpy as np
 
 from qapviz._core import reduction as kernels
 from qapviz.budget import Budget
-from qapviz.common.arrays import Floats, Ints
+from qapviz.common.arrays import Ints
 from qapviz.subproblem import Subproblem
 
 
@@ -30,13 +30,14 @@ class Reduction:
 
 def reduce(sub: Subproblem, budget: Budget) -> Reduction:
     """Drop each candidate that another always matches or beats, until none is left to drop."""
-    if sub.capacity is not None:  # the better cell might be full
+    if sub.capacity is not None or sub.sites.table is not None:
+        # The better site might be full; and the kernel measures between centres.
         return Reduction.unchanged(sub)
     cells = np.concatenate(sub.candidates)
     first = np.cumsum([0, *map(len, sub.candidates)])
     survives = kernels.eliminate_dead_ends(
         first,
-        sub.lattice.centres(cells),
+        sub.sites.centres(cells),
         np.concatenate(sub.unary),
         np.ascontiguousarray(sub.dissimilarities),
         np.ascontiguousarray(sub.weights),
@@ -53,25 +54,4 @@ def reduce(sub: Subproblem, budget: Budget) -> Reduction:
         candidates=tuple(own[keep] for own, keep in zip(sub.candidates, kept, strict=True)),
         unary=tuple(own[keep] for own, keep in zip(sub.unary, kept, strict=True)),
     )
-    return Reduction(assignment, undecided, part_of(narrowed, undecided, assignment))
-
-
-def part_of(sub: Subproblem, free: Ints, assignment: Ints) -> Subproblem:
-    """Only these objects stay free; the others are held where the assignment has them."""
-    held = np.setdiff1d(np.arange(len(sub)), free)
-    among = np.ix_(free, free)
-    return Subproblem(
-        sub.lattice,
-        sub.objects[free],
-        tuple(sub.candidates[i] for i in free),
-        tuple(costs_against(sub, i, held, assignment) for i in free),
-        sub.dissimilarities[among],
-        sub.weights[among],
-    )
-
-
-def costs_against(sub: Subproblem, i: int, held: Ints, assignment: Ints) -> Floats:
-    """Object i's unary costs, plus its pair costs with these objects where they stand."""
-    distances = sub.lattice.distances(sub.candidates[i], assignment[held])
-    errors = sub.dissimilarities[i, held] - distances
-    return np.asarray(sub.unary[i] + errors**2 @ sub.weights[i, held])
+    return Reduction(assignment, undecided, narrowed.part(undecided, assignment))

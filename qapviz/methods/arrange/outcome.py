@@ -1,5 +1,6 @@
 """An arrangement as a Result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,4 +41,6 @@ def outcome(
         own["mask"] = usable.reshape(lattice.shape).tolist()
     coordinates = lattice.centres(assignment) if pitch else np.zeros(cells.shape)
     details = own | (details or {})
-    return run.result(coordinates, lattice=lattice, cells=cells, details=details, **findings)
+    return replace(run, restrictions=allowed).result(
+        coordinates, lattice=lattice, cells=cells, details=details, sampled=True, **findings
+    )

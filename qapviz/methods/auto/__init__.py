@@ -36,4 +36,4 @@ def auto(
         assignment = rounded_assignment(run, lattice, continuous)
     else:
         assignment = best_assignment(run, lattice, history, starts)
-    return run.on_lattice(lattice, assignment, history=history)
+    return run.on_lattice(lattice, assignment, history=history, sampled=True)

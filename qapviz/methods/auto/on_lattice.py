@@ -64,7 +64,7 @@ def rounded_assignment(run: Run, lattice: Lattice, coordinates: Floats) -> Ints:
     best, lowest = None, np.inf
     rng = np.random.default_rng(run.seed)
     for assignment in _roundings(coordinates, lattice, 6, rng):
-        objective = score(run.problem, lattice.centres(assignment)).objective
+        objective = score(run.problem, lattice.centres(assignment), sampled=True).objective
         if objective < lowest:
             best, lowest = assignment, objective
         if run.budget.stopped():

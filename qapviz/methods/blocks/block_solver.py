@@ -9,9 +9,10 @@ from qapviz.common import checks
 from qapviz.common.arrays import Ints
 from qapviz.formulations.sizes import choices_and_placings
 from qapviz.formulations.symmetry import canonical_image
+from qapviz.lattice import Lattice
 from qapviz.solvers import dispatch
 from qapviz.solvers.interface import Settings
-from qapviz.solvers.reduction import Reduction, costs_against, part_of, reduce
+from qapviz.solvers.reduction import Reduction, reduce
 from qapviz.subproblem import Subproblem
 
 NATIVE_NODES = 2_000_000
@@ -58,8 +59,9 @@ class BlockSolver:
     def place(self, sub: Subproblem) -> Ints:
         """The best assignment found for objects that have none on this level yet."""
         found = self._counted(sub, None)
-        if sub.symmetric:  # one orientation, so that the run goes on alike under every solver
-            return canonical_image(sub.lattice, found)
+        if isinstance(sub.sites, Lattice) and sub.symmetric:
+            # One orientation, so that the run goes on alike under every solver.
+            return canonical_image(sub.sites, found)
         return found
 
     def improve(self, sub: Subproblem, current: Ints) -> Ints | None:
@@ -90,7 +92,7 @@ class BlockSolver:
         most = MOST_TERMS if self._reduce else MOST_TERMS_UNREDUCED
         if self._model is not None and _terms(rest) > most:
             for half in np.array_split(np.arange(len(rest)), 2):
-                start[half], _ = self._solve(part_of(rest, half, start), start[half])
+                start[half], _ = self._solve(rest.part(half, start), start[half])
             return reduced.expand(start), False
         found, proved = self._call_solver(rest, start)
         return reduced.expand(found), proved
@@ -126,6 +128,6 @@ def _start(sub: Subproblem, current: Ints | None) -> Ints:
     start = np.full(len(sub), -1) if current is None else current.copy()
     known = np.array([cell in cells for cell, cells in zip(start, sub.candidates, strict=True)])
     for i in np.flatnonzero(~known).tolist():
-        costs = costs_against(sub, i, np.flatnonzero(known), start)
+        costs = sub.costs_against(i, np.flatnonzero(known), start)
         start[i], known[i] = sub.candidates[i][costs.argmin()], True
     return start

@@ -1,0 +1,7 @@
+"""qv.blocks: the parts from which to write a divide-and-conquer heuristic of your own."""
+
+from qapviz.methods.blocks.driver import Driver
+from qapviz.methods.blocks.heuristic import heuristic
+from qapviz.methods.blocks.partitions import Partition, at_random, by_box, by_cell
+
+__all__ = ["Driver", "Partition", "at_random", "by_box", "by_cell", "heuristic"]

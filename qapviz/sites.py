@@ -1,0 +1,270 @@
+"""Sites: where objects may stand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from qapviz.common import checks, limits
+from qapviz.common.arrays import Floats, Ints, bands, read_only
+from qapviz.errors import InputError, counted
+from qapviz.problem import Problem
+from qapviz.problem.conversion import Labels, as_labels, as_square, check_distinct, is_frame
+from qapviz.problem.points import as_points
+from qapviz.problem.validation import clean_dissimilarities
+
+ROW_STEP = math.sqrt(3) / 2  # between rows of hexagons that lie 1 apart
+
+
+class Sites:
+    """The places where objects may stand, numbered from 0.
+
+    Parameters
+    ----------
+    positions : array_like or DataFrame
+        A row of 1 to 3 coordinates for each site, in the units of the dissimilarities. They are
+        used as they are, and not scaled to the problem.
+    labels : sequence of str, optional
+        A name for each site, by which pins can refer to it. By default, a DataFrame's index.
+
+    Examples
+    --------
+    >>> corners = qv.Sites([[0, 0], [3, 0], [0, 4], [9, 9]])
+    >>> qv.solve([[0, 3, 4], [3, 0, 5], [4, 5, 0]], "exact", sites=corners).assignment.tolist()
+    [0, 1, 2]
+    """
+
+    kind = "positions"
+    is_grid = False  # whether a site has a row and a column
+    shape: tuple[int, ...]  # which a mask must have
+    labels: Labels | None = None
+    width: float | None = None  # of a shape, which has none until it is fitted
+    table: Floats | None = None  # the distances, where they are not those between the centres
+
+    def __init__(self, positions: ArrayLike, labels: Iterable[object] | None = None) -> None:
+        named = labels is not None or is_frame(positions)
+        points, names = as_points(positions, labels)
+        if points.shape[1] > 3:
+            raise InputError(
+                f"A site has 1, 2 or 3 coordinates, not {points.shape[1]}. For a table of the "
+                "distances between sites, use Sites.from_distances."
+            )
+        limits.check_scale("coordinate of a site", float(abs(points).max()))
+        check_distinct(names, "sites")
+        self._positions, self.shape = read_only(points), (len(points),)
+        self.labels = names if named else None
+
+    @staticmethod
+    def hexagonal(shape: int | Sequence[int], width: float | None = None) -> Sites:
+        """Rows of hexagons, with every second row shifted by half a hexagon.
+
+        Parameters
+        ----------
+        shape : int or (int, int)
+            The numbers of rows and of columns. Row 0 is at the top.
+        width : float, optional
+            The longest edge, in the data's units. By default it is fitted as a Lattice's is.
+
+        Examples
+        --------
+        >>> qv.Sites.hexagonal((4, 5)).size
+        20
+        """
+        return Hexagons(shape, width)
+
+    @staticmethod
+    def from_distances(table: ArrayLike, labels: Iterable[object] | None = None) -> Sites:
+        """Sites that are known by the distances between them, such as walking times.
+
+        Costs use the table itself. The sites' `centres` only approximate it, for drawing.
+
+        Parameters
+        ----------
+        table : array_like or DataFrame
+            A symmetric matrix with a zero diagonal, or a condensed vector.
+        labels : sequence of str, optional
+            A name for each site. By default, a DataFrame's index.
+
+        Examples
+        --------
+        >>> qv.Sites.from_distances([[0, 2], [2, 0]]).distances([0], [0, 1]).tolist()
+        [[0.0, 2.0]]
+        """
+        matrix, own = as_square(table, "distances between sites")
+        labels = own if labels is None else labels
+        names = as_labels(labels, len(matrix))
+        matrix = clean_dissimilarities(matrix, names, symmetrize=False)
+        if (gaps := np.argwhere(np.isnan(matrix))).size:
+            one, other = (names[k] for k in gaps[0])
+            raise InputError(f"The distance from site {one} to {other} is missing. Fill it in.")
+        return Table(matrix, None if labels is None else names)
+
+    def __str__(self) -> str:
+        return counted(self.size, "site")
+
+    def __repr__(self) -> str:
+        return f"<Sites: {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sites) and (self is other or self.stored() == other.stored())
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.shape))
+
+    @property
+    def size(self) -> int:
+        """The number of sites."""
+        return math.prod(self.shape)
+
+    @property
+    def dimensions(self) -> int:
+        """The number of coordinates of a site."""
+        return int(self._positions.shape[1])
+
+    @property
+    def title(self) -> str:
+        """The sites as a sentence names them: 'the 4 x 4 lattice'."""
+        return f"the {self}"
+
+    def fitted(self, problem: Problem) -> Sites:
+        """These sites with their width settled. Given positions and tables stay as they are."""
+        return self
+
+    def centres(self, numbers: ArrayLike) -> Floats:
+        """Where these sites lie, in the data's units."""
+        return np.asarray(self._positions[np.asarray(numbers, np.int64)])
+
+    def nearest(self, positions: Floats) -> Ints:
+        """The numbers of the sites closest to these positions."""
+        points = np.reshape(positions, (-1, self.dimensions))
+        centres, found = self.centres(np.arange(self.size)), np.empty(len(points), np.int64)
+        for band in bands(len(points), self.size):
+            found[band] = cdist(points[band], centres).argmin(axis=1)
+        return found.reshape(np.shape(positions)[:-1])
+
+    def distances(self, these: ArrayLike, those: ArrayLike) -> Floats:
+        """The distance from each of these sites to each of those."""
+        if self.table is not None:
+            return self.table[np.ix_(np.asarray(these, np.int64), np.asarray(those, np.int64))]
+        return np.asarray(cdist(self.centres(these), self.centres(those)))
+
+    def cells(self, numbers: ArrayLike) -> Ints:
+        """Site numbers as rows of integer coordinates within `shape`."""
+        return np.stack(np.unravel_index(np.asarray(numbers, np.int64), self.shape), axis=-1)
+
+    def numbers(self, cells: ArrayLike) -> Ints:
+        """Rows of integer coordinates as site numbers."""
+        by_axis = np.moveaxis(np.asarray(cells, np.int64), -1, 0)
+        return np.asarray(np.ravel_multi_index(tuple(by_axis), self.shape))
+
+    def name(self, number: int) -> str:
+        """One site as a message names it."""
+        if self.is_grid:
+            return f"cell ({', '.join(map(str, self.cells(number)))})"
+        return f"site {number if self.labels is None else self.labels[number]}"
+
+    def stored(self) -> dict[str, Any]:
+        """All that defines these sites, in JSON's types."""
+        labels = None if self.labels is None else list(self.labels)
+        return {"kind": self.kind, "positions": self._positions.tolist(), "labels": labels}
+
+
+class Table(Sites):
+    """A flow problem's table may be asymmetric, and may have a diagonal."""
+
+    kind = "table"
+    table: Floats
+
+    def __init__(
+        self, table: Floats, labels: Labels | None = None, positions: Floats | None = None
+    ) -> None:
+        super().__init__(_classical_map(table) if positions is None else positions, labels)
+        self.table = read_only(table)
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"table": self.table.tolist()}
+
+
+class Boxes(Sites):
+    """The centres of square cells of several sizes; `sides` has each one's edge."""
+
+    kind = "boxes"
+
+    def __init__(self, positions: Floats, sides: Floats) -> None:
+        super().__init__(positions)
+        self.sides = read_only(sides)
+
+    def __str__(self) -> str:
+        return counted(self.size, "adaptive site")
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"sides": self.sides.tolist()}
+
+
+class Hexagons(Sites):
+    """A cell is (row, column). Rows run down from the top, and odd rows are shifted right."""
+
+    kind, is_grid = "hexagons", True
+
+    def __init__(self, shape: int | Sequence[int], width: float | None = None) -> None:
+        sides = tuple(shape) if isinstance(shape, Iterable) else (shape, shape)
+        if len(sides) != 2:
+            raise InputError(f"Hexagons need two numbers, of rows and of columns, not {shape!r}.")
+        self.shape = tuple(
+            checks.whole_number("A side of the hexagons", side, 1, limits.LATTICE_SIDE)
+            for side in sides
+        )
+        if width is not None:
+            self.width = checks.positive_number("width", width)
+            limits.check_scale("edge of the hexagons", self.width)
+
+    def __str__(self) -> str:
+        return f"{self.shape[0]} x {self.shape[1]} hexagons"
+
+    @property
+    def dimensions(self) -> int:
+        return 2
+
+    @property
+    def span(self) -> float:
+        """The longest edge, in pitches."""
+        rows, columns = self.shape
+        return max(columns + 0.5 * (rows > 1), (rows - 1) * ROW_STEP + 1)
+
+    @property
+    def pitch(self) -> float:
+        """The distance between adjacent hexagons."""
+        if self.width is None:
+            raise InputError("These hexagons have no width yet. Give one, or use fitted(problem).")
+        return self.width / self.span
+
+    def fitted(self, problem: Problem) -> Hexagons:
+        return Hexagons(self.shape, self.width or problem.width or problem.largest or 1.0)
+
+    def centres(self, numbers: ArrayLike) -> Floats:
+        row, column = np.moveaxis(self.cells(numbers), -1, 0)
+        across, up = column + row % 2 / 2, (self.shape[0] - 1 - row) * ROW_STEP
+        return np.asarray((np.stack([across, up], axis=-1) + 0.5) * self.pitch)
+
+    def stored(self) -> dict[str, Any]:
+        return {"kind": self.kind, "shape": list(self.shape), "width": self.width}
+
+
+def own_sites(problem: Problem) -> Sites | None:
+    """A flow problem comes with its sites."""
+    return None if problem.site_distances is None else Table(problem.site_distances)
+
+
+def _classical_map(table: Floats) -> Floats:
+    """Positions in the plane whose distances are about those of the table."""
+    squares = np.square((table + table.T) / 2)
+    np.fill_diagonal(squares, 0)
+    centred = squares - squares.mean(axis=0)
+    values, vectors = np.linalg.eigh((centred.mean(axis=1, keepdims=True) - centred) / 2)
+    positions = (vectors * np.sqrt(np.maximum(values, 0)))[:, :-3:-1]
+    return np.pad(positions, ((0, 0), (0, 2 - positions.shape[1])))
