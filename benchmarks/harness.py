@@ -15,6 +15,8 @@ from typing import TypeVar
 from qapviz._core import processor
 
 T = TypeVar("T")
+ROOT = Path(__file__).parents[1]
+RELEASE = "8296a15"  # version 0.1.0
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
@@ -31,6 +33,22 @@ def compiled(name: str) -> ctypes.CDLL:
         compiler = os.environ.get("CXX", "g++")
         subprocess.run([compiler, "-O2", "-shared", "-fPIC", source, "-o", library], check=True)
         return ctypes.CDLL(library)
+
+
+def released() -> dict[str, str]:
+    """The environment in which `python -P` imports the last release, which is built on first use.
+
+    QAPVIZ_RELEASE may name a folder that it has been installed into.
+    """
+    folder = Path(os.environ.get("QAPVIZ_RELEASE", ROOT / "build" / f"release-{RELEASE}"))
+    if not folder.exists():
+        with tempfile.TemporaryDirectory() as work:
+            source = f"{work}/qapviz.tar.gz"
+            archive = ["git", "archive", "--prefix=qapviz/", "--output", source, RELEASE]
+            subprocess.run(archive, cwd=ROOT, check=True)
+            pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+            subprocess.run([*pip, "--target", folder, source], check=True)
+    return os.environ | {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
 
 
 def best_time(function: Callable[[], T], repeats: int = 1) -> tuple[float, T]:

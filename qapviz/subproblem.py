@@ -137,6 +137,13 @@ class Subproblem:
         return self.lattice
 
     @property
+    def grid(self) -> Lattice:
+        """The sites, for code that needs them to be a square lattice."""
+        if not isinstance(self.sites, Lattice):
+            raise InputError(f"This needs a square lattice, and cannot use {self.sites.title}.")
+        return self.sites
+
+    @property
     def symmetric(self) -> bool:
         """Whether the sites are a lattice, all of whose symmetries keep the cost of every map."""
         return (

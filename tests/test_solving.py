@@ -128,7 +128,7 @@ def test_ctrl_c_returns_the_best_so_far():
         ({"seed": -1}, "seed must be"),
         ({"threads": 0}, "threads must be"),
         ({"time_limit": float("nan")}, "time_limit must be"),
-        ({"dimensions": 4}, "dimensions must be"),
+        ({"dimensions": 51}, "dimensions must be"),
         ({"dimensions": 3, "lattice": (4, 4)}, "does not have dimensions=3"),
         ({"init": np.zeros((2, 2))}, "coordinates of 3 objects"),
     ],

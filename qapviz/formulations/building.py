@@ -36,7 +36,7 @@ def build(
     with PauseGC():
         model = BUILDERS[name](sub)
     if symmetry and sub.symmetric:
-        add_symmetry_rows(model, sub.lattice)
+        add_symmetry_rows(model, sub.grid)
     model.name = name
     model._origin = Origin(name, sub, problem)
     model._cost_as_built = (model.cost.expr,)  # in a tuple, which Pyomo leaves alone

@@ -21,7 +21,7 @@ def solve(sub: Subproblem, settings: Settings) -> Solution:
     watcher = _Watcher(settings)
     cells, cost, bound, nodes, ending = kernels.prove(
         shape=(1, 1, *sub.lattice.shape)[-3:],
-        pitch=sub.lattice.pitch,
+        pitch=sub.grid.pitch,
         candidates=sub.candidates,
         unary=[_without_repeats(costs) for costs in sub.unary],
         dissimilarities=sub.dissimilarities,

@@ -33,7 +33,8 @@ def test_a_saved_result_loads_back_whole(result, tmp_path):
     result = replace(result, details={"n": 3, "values": {"y[1]": 0.5}, "mask": [[True]]})
     result.save(tmp_path / "map.json")
     assert result.history
-    assert comparable(qv.load(tmp_path / "map.json")) == comparable(replace(result, problem=None))
+    stored = replace(result, problem=None, digest=result.problem.digest)
+    assert comparable(qv.load(tmp_path / "map.json")) == comparable(stored)
 
 
 def test_what_json_lacks_is_written_as_null(result, tmp_path):
@@ -75,7 +76,7 @@ def test_version_1_stays_readable():
         ("label,x,y\na,1,2\n", "not a saved result"),
         ('{"format": "other"}', "not a saved result"),
         (json.dumps(STORED)[:-20], "JSON is damaged"),
-        (json.dumps(STORED | {"version": 2}), "Upgrade qapviz"),
+        (json.dumps(STORED | {"version": 3}), "Upgrade qapviz"),
         (json.dumps(STORED | {"labels": ["a"]}), "'coordinates' is damaged"),
         (json.dumps(STORED | {"cells": [[0, 0], [0, 1], [0, 9]]}), "'cells' is damaged"),
         (json.dumps(STORED | {"edges": [[0, 3]]}), "'edges' is damaged"),

@@ -8,7 +8,7 @@ from oracles import enumerated_optimum, random_problem
 
 import qapviz as qv
 from qapviz.budget import Budget
-from qapviz.solvers.reduction import part_of, reduce
+from qapviz.solvers.reduction import reduce
 
 
 def random_block(seed, free, fixed, shape, tied=False):
@@ -71,7 +71,7 @@ def test_a_block_with_capacities_is_left_whole():
 def test_a_part_differs_from_the_whole_by_a_constant():
     sub = random_block(4, 5, 3, (4, 4))
     assignment, free = np.array([cells[0] for cells in sub.candidates]), np.array([0, 2, 3])
-    part = part_of(sub, free, assignment)
+    part = sub.part(free, assignment)
     differences = []
     for cells in itertools.product(*part.candidates):
         assignment[free] = cells

@@ -19,13 +19,13 @@ def first_map(run: Run, sub: Subproblem) -> Ints:
     """DACN's map, made to obey the pins and the mask of a whole Subproblem without capacity."""
 
     budget = run.budget.share(BUDGET_SHARE)
-    free = np.asarray(search(replace(run, budget=budget), sub.lattice).best, np.int64)
+    free = np.asarray(search(replace(run, budget=budget), sub.grid).best, np.int64)
     if sub.symmetric:
         return free
     budget = run.budget.share(BUDGET_SHARE)
     turned = sub.lattice.size <= MOST_CELLS
     maps = []
-    for image in symmetries(sub.lattice)[:, free] if turned else [free]:
+    for image in symmetries(sub.grid)[:, free] if turned else [free]:
         maps.append(_descended(sub, _snapped(sub, image, budget), budget))
         if budget.stopped():
             break

@@ -27,7 +27,7 @@ def solve_built(
     origin, rows = origin_of(model), symmetry_rows(model)
     start = settings.start
     if start is not None and rows:
-        start = canonical_image(origin.sub.lattice, start)
+        start = canonical_image(origin.sub.grid, start)
     program = extract(model, start)
     known = Solution(None, -math.inf, Status.TIME_LIMIT)
     if program.start is not None and program.allows(program.start):

@@ -58,7 +58,7 @@ def relax(
 def _program(sub: Subproblem, model: str, symmetry: bool, settings: Settings) -> Program:
     start = settings.start
     if start is not None and symmetry and sub.symmetric:
-        start = canonical_image(sub.lattice, start)
+        start = canonical_image(sub.grid, start)
     # The compact rows hold costs, so `linearised` writes them once the costs are scaled.
     return extract(build("qap" if model == "compact" else model, sub, symmetry), start)
 
