@@ -51,8 +51,9 @@ def imp(
     executor: Executor | None = None,
 ) -> None:
     """DACN, then random blocks freed to their neighbourhoods."""
-    found = local_search.search(driver.run, driver.levels[-1], starts=starts, executor=executor)
-    driver.adopt(found.best, found.history)
+    if not driver.has_map:
+        found = local_search.search(driver.run, driver.levels[-1], starts=starts, executor=executor)
+        driver.adopt(found.best, found.history)
     driver.improve(at_random(block_size))
 
 
