@@ -16,7 +16,7 @@ from qapviz.maps import claims
 from qapviz.maps.map import Map, Step
 
 FORMAT, LATEST_VERSION = "qapviz-result", 2
-SUFFIXES = (".json", ".csv")
+SUFFIXES = (".json", ".csv", ".sln")
 
 
 def to_json(result: Map) -> str:
@@ -94,12 +94,21 @@ def _plain(value: Any) -> Any:
 
 
 def save(result: Map, path: PathLike) -> None:
-    if check_output(path, SUFFIXES).suffix.lower() == ".csv":
+    suffix = check_output(path, SUFFIXES).suffix.lower()
+    if suffix == ".csv":
         columns = result.columns()
         write_csv(path, [["label", *columns], *zip(result.labels, *columns.values(), strict=True)])
         return
+    text = _qaplib_solution(result) if suffix == ".sln" else to_json(result)
     with replacing(path) as temporary:
-        temporary.write_text(to_json(result) + "\n", encoding="utf-8")
+        temporary.write_text(text + "\n", encoding="utf-8")
+
+
+def _qaplib_solution(result: Map) -> str:
+    if result.measure != "flows" or result.assignment is None:
+        raise InputError("A .sln file is for the result of a flow problem. Write .json or .csv.")
+    sites = " ".join(map(str, result.assignment + 1))
+    return f"{len(result.labels)} {result.objective:.17g}\n{sites}"
 
 
 def read_fields(path: PathLike) -> dict[str, Any]:

@@ -3,6 +3,9 @@
 import csv
 import os
 import secrets
+import shutil
+import stat
+import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,16 +26,42 @@ def check_output(
         raise InputError(f"{path} is an input, and would be replaced. Choose another name.")
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Name a file.")
-    with _temporary_beside(path):
+    if _is_stream(path):
         return path
+    with _temporary_beside(path) as temporary:
+        _check_replaceable(path, temporary.parent)
+    return path
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary file to write to, which takes the place of `path` once it is whole."""
-    with _temporary_beside(Path(path)) as temporary:
+    path = Path(path)
+    with _temporary_beside(path) as temporary:
+        _check_replaceable(path, temporary.parent)
+        if path.is_file():  # from the start, so that a private file's successor is never open
+            shutil.copymode(path, temporary)
         yield temporary
-        temporary.replace(os.path.realpath(path))
+        if _is_stream(path):
+            with temporary.open("rb") as whole, path.open("wb") as stream:
+                shutil.copyfileobj(whole, stream)
+        else:
+            temporary.replace(os.path.realpath(path))
+
+
+def _is_stream(path: Path) -> bool:
+    """A named pipe or a device is written through, and not replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _check_replaceable(path: Path, folder: Path) -> None:
+    if not path.is_file():
+        return
+    own, around = path.stat(), folder.stat()
+    if not (own.st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise InputError(f"{path} is read-only. Make it writable, or choose another name.")
+    if around.st_mode & stat.S_ISVTX and os.geteuid() not in (0, own.st_uid, around.st_uid):
+        raise InputError(f"{path} is another user's, in a shared folder. Choose another name.")
 
 
 def write_csv(path: PathLike, rows: Iterable[Iterable[object]]) -> None:
@@ -48,7 +77,9 @@ def inert(value: object) -> object:
 
 @contextmanager
 def _temporary_beside(path: Path) -> Iterator[Path]:
-    folder = Path(os.path.realpath(path)).parent
+    folder = (
+        Path(tempfile.gettempdir()) if _is_stream(path) else Path(os.path.realpath(path)).parent
+    )
     temporary = folder / f".qapviz-{secrets.token_hex(6)}{path.suffix}"
     try:
         temporary.touch(exist_ok=False)
