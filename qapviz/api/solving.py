@@ -1,5 +1,6 @@
 """qv.solve, and how any method is called."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,8 @@ from qapviz.budget import Listener
 from qapviz.common import checks, limits
 from qapviz.errors import InputError, some
 from qapviz.lattice import Lattice
+from qapviz.maps import claims
+from qapviz.maps.chance import poor_fit
 from qapviz.methods.run import Run
 from qapviz.methods.table import METHODS, Method, MethodFunction, as_method
 from qapviz.problem import Problem
@@ -72,16 +75,23 @@ def solve(
     options = {name: value for name, value in options.items() if value is not None}
     run = new_run(problem, chosen.name, seed, threads, time_limit, progress)
     with run.budget.catching_interrupts():
-        sites = _sites_for(chosen, run.problem, options)
-        if sites is None:
-            if "dimensions" in options:
-                checks.whole_number("dimensions", options["dimensions"], 1, limits.DIMENSIONS)
-            return call(chosen, run, options)
-        given = [options.get(name) for name in RESTRICTIONS]
-        if any(value is not None for value in given) or run.problem.flows is not None:
-            run = replace(run, restrictions=restrictions(run.problem, sites, *given))
-        own = {n: x for n, x in options.items() if n not in ("lattice", "sites", "dimensions")}
-        return call(chosen, run, own, sites.fitted(run.problem))
+        result = _solved(chosen, run, options)
+    if chosen.built_in and (warning := poor_fit(result, run.problem)):
+        warnings.warn(warning, stacklevel=2)
+    return result
+
+
+def _solved(method: Method, run: Run, options: dict[str, Any]) -> Result:
+    sites = _sites_for(method, run.problem, options)
+    if sites is None:
+        if "dimensions" in options:
+            checks.whole_number("dimensions", options["dimensions"], 1, limits.DIMENSIONS)
+        return call(method, run, options)
+    given = [options.get(name) for name in RESTRICTIONS]
+    if any(value is not None for value in given) or run.problem.flows is not None:
+        run = replace(run, restrictions=restrictions(run.problem, sites, *given))
+    own = {n: x for n, x in options.items() if n not in ("lattice", "sites", "dimensions")}
+    return call(method, run, own, sites.fitted(run.problem))
 
 
 def checked_method(called: str | MethodFunction | Method, options: Mapping[str, Any]) -> Method:
@@ -141,7 +151,7 @@ def _rescored(run: Run, found: object, sites: Sites | None) -> Result:
     result = run.on_sites(found.sites, found.assignment, **findings | {"status": "converged"})
     if found.bound is None or found.bound == result.bound:
         return result if found.status == "optimal" else replace(result, status=found.status)
-    own = [*(found.conditions or ()), f"the bound that {run.method!r} gives taken on trust"]
+    own = [*(found.conditions or ()), claims.TRUSTED_BOUND]
     return run.on_sites(
         found.sites, found.assignment, bound=found.bound, conditions=own, **findings
     )

@@ -12,6 +12,10 @@ from qapviz.sites import Sites
 
 PROOF_TOLERANCE = 1e-6  # of the objective: a bound this close to it is a proof
 OWN_OBJECTIVE = "model_objective"  # in the details of a model that does not minimise the map's cost
+# Conditions that leave every map on the sites in the running, so that a claim can be checked.
+EVERY_SCALE = "the scale left free"
+TRUSTED_BOUND = "the method's own bound taken on trust"
+UNRESTRICTING = (EVERY_SCALE, TRUSTED_BOUND)
 STOPS = {
     Status.TIME_LIMIT: "stopped at the time limit",
     Status.INTERRUPTED: "interrupted",
