@@ -10,6 +10,7 @@ from qapviz._core import continuous as kernels
 from qapviz.common.arrays import Floats, bands
 from qapviz.errors import InputError, some
 from qapviz.lattice import Lattice
+from qapviz.maps.disparities import along_curve
 from qapviz.maps.map import Map
 from qapviz.problem import criterion_weights
 from qapviz.problem.conversion import Labels, as_floats, by_label, is_frame, positions
@@ -34,7 +35,10 @@ def place(result: Map, dissimilarities: Any, weights: Any = None) -> Floats:
     placed = np.empty((len(given), result.coordinates.shape[1]))
     for band in bands(len(given), len(result.labels), 1 << 21):
         own_weights = None if weights is None else weights[band]
-        terms = criterion_weights(given[band] * unit, own_weights, result.criterion)
+        targets, own_weights = criterion_weights(given[band], own_weights, result.criterion)
+        if result.scaling != "ratio":
+            targets = along_curve(np.transpose(result.details["fitted_curve"]), targets)
+        terms = targets * unit, own_weights
         placed[band] = located(result.coordinates, *terms)
         if result.lattice is not None:
             placed[band] = _best_cells(result.lattice, result.coordinates, placed[band], *terms)

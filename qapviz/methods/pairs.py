@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from qapviz._core import continuous as continuous_kernels
 from qapviz._core import search as search_kernels
+from qapviz.budget import Budget
 from qapviz.common.arrays import Floats, Singles, bands
 from qapviz.problem import Problem
+from qapviz.problem.sources import paced
 
 HEAVIEST = 1e12  # times the usual weight; more would overflow single precision to no purpose
 
@@ -86,9 +88,10 @@ class DoublePairs:
         )
 
 
-def scaled_pairs(problem: Problem) -> ScaledPairs:
-    """This forms the problem's matrix."""
-    return _single(len(problem.dissimilarities), problem.block, problem.largest)
+def scaled_pairs(problem: Problem, budget: Budget | None = None) -> ScaledPairs:
+    """This forms the problem's matrix. On a large one, it raises OutOfTime if the budget stops."""
+    problem.form_matrix(budget)
+    return _single(len(problem), problem.block, problem.find_largest(budget), budget)
 
 
 def scaled_block(given: Floats, weights: Floats | None) -> ScaledPairs:
@@ -100,19 +103,20 @@ def scaled_block(given: Floats, weights: Floats | None) -> ScaledPairs:
     return _single(len(given), rows, float(given.max()))
 
 
-def double_pairs(problem: Problem) -> DoublePairs:
-    return _double(len(problem.dissimilarities), problem.block, problem.largest)
+def double_pairs(problem: Problem, budget: Budget | None = None) -> DoublePairs:
+    problem.form_matrix(budget)
+    return _double(len(problem), problem.block, problem.find_largest(budget), budget)
 
 
-def _double(count: int, rows: Rows, largest: float) -> DoublePairs:
-    given, weights, length_unit, cost_unit = _scaled(count, rows, largest, np.float64)
+def _double(count: int, rows: Rows, largest: float, budget: Budget | None = None) -> DoublePairs:
+    given, weights, length_unit, cost_unit = _scaled(count, rows, largest, np.float64, budget)
     return DoublePairs(
         given, weights, length_unit, cost_unit, continuous_kernels.DoublePairs(given, weights)
     )
 
 
-def _single(count: int, rows: Rows, largest: float) -> ScaledPairs:
-    given, weights, length_unit, cost_unit = _scaled(count, rows, largest, np.float32)
+def _single(count: int, rows: Rows, largest: float, budget: Budget | None = None) -> ScaledPairs:
+    given, weights, length_unit, cost_unit = _scaled(count, rows, largest, np.float32, budget)
     uncapped = capped = search_kernels.Pairs(given, weights)
     if (softened := _softened(weights)) is not None:
         capped = search_kernels.Pairs(given, softened)
@@ -131,7 +135,7 @@ def _softened(weights: NDArray[Any] | None) -> NDArray[Any] | None:
 
 
 def _scaled(
-    count: int, rows: Rows, largest: float, dtype: type
+    count: int, rows: Rows, largest: float, dtype: type, budget: Budget | None
 ) -> tuple[NDArray[Any], NDArray[Any] | None, float, float]:
     length_unit = largest or 1.0
     # If all objects coincide, Sammon's criterion gives no weights, but they belong together.
@@ -139,7 +143,7 @@ def _scaled(
     usual = 1.0 if sample is None else _median(sample)
     scaled: NDArray[Any] = np.empty((count, count), dtype)
     scaled_weights = None if sample is None else np.empty_like(scaled)
-    for band in bands(count, count):
+    for band in paced(bands(count, count), budget):
         given, weights = rows(band)
         np.multiply(given, 1 / length_unit, out=scaled[band], casting="same_kind")
         if weights is not None and scaled_weights is not None:

@@ -14,7 +14,7 @@ from qapviz.errors import InputError
 from qapviz.lattice import Lattice
 from qapviz.maps.alignment import as_map
 from qapviz.maps.claims import allowed_claim
-from qapviz.maps.scoring import score, score_on_sites
+from qapviz.maps.scoring import FITTED, score, score_on_sites
 from qapviz.problem import Problem
 from qapviz.result import Result, Step
 from qapviz.sites import Sites
@@ -113,14 +113,16 @@ class Run:
         """
         problem, details = self.problem, dict(details or {})
         places = np.array(as_map(coordinates, problem.labels, None), dtype=np.float64)
+        hurried = self.budget.cut_short is not None and bound is None
         if lattice is not None and cells is not None:
             sites, assignment = lattice, lattice.numbers(cells)
         if sites is not None and assignment is not None:
             assignment = as_assignment(assignment, len(problem), sites).copy()
             cells = sites.cells(assignment) if sites.is_grid else None
-            scored = score_on_sites(problem, sites, assignment, places, sampled)
+            scored = score_on_sites(problem, sites, assignment, places, sampled, hurried)
         else:
-            scored = score(problem, places, sampled)
+            scored = score(problem, places, sampled, hurried)
+        details = {name: x for name, x in details.items() if name not in FITTED} | scored.details
         allowed = self._obeyed(sites, assignment)
         stated = Status(checks.choice("status", status, Status)) if status else None
         stated = stated or self.budget.cut_short or Status.CONVERGED

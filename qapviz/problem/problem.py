@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qapviz.budget import Budget
 from qapviz.common import checks
 from qapviz.common.arrays import Floats, Index, Ints, bands, read_only, submatrix
 from qapviz.errors import InputError, counted
@@ -73,7 +74,8 @@ class Problem:
         Under ordinal scaling, whether equal dissimilarities may be drawn at unequal distances
         ("primary") or should be drawn alike ("secondary").
     width : float, optional
-        The default width of a lattice. Without it, that is the largest dissimilarity.
+        The default width of a lattice. Without it, that is the largest dissimilarity; where many
+        pairs are missing, the shortest paths along the known ones count too.
     symmetrize : bool
         Whether to average the two directions of each pair, and not to refuse them if they differ.
     groups : sequence, mapping or DataFrame, optional
@@ -354,8 +356,19 @@ class Problem:
 
     @cached_property
     def largest(self) -> float:
-        source = MatrixSource(self.dissimilarities) if self.has_matrix else self._source
-        return largest(source, len(self))
+        """The largest dissimilarity, with shortest paths in place of many missing ones."""
+        return self.find_largest(None)
+
+    def find_largest(self, budget: Budget | None) -> float:
+        """Like `form_matrix`, this raises OutOfTime if the budget stops during a long pass."""
+        if "largest" not in vars(self):
+            source = MatrixSource(self.dissimilarities) if self.has_matrix else self._source
+            vars(self)["largest"] = largest(source, len(self), self.weights, budget)
+        return self.largest
+
+    def form_matrix(self, budget: Budget | None) -> None:
+        if not self.has_matrix:
+            vars(self)["_formed"] = formed(self._source, len(self), budget)
 
     @cached_property
     def _formed(self) -> Floats:
@@ -431,6 +444,7 @@ class Problem:
             new["weights"] = validation.clean_weights(weights, self.labels)
             gaps = self.dissimilarities if self.missing_pairs else None
             validation.check_connected(gaps, new["weights"], self.labels)
+            vars(self).pop("largest", None)
         vars(self).update(new)
 
 

@@ -1,9 +1,12 @@
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/function.h>
 
+#include <algorithm>
+#include <climits>
 #include <cmath>
 
 #include "bindings/pairs.hpp"
+#include "continuous/listed_stress.hpp"
 #include "continuous/polish.hpp"
 #include "continuous/stress.hpp"
 #include "continuous/sums.hpp"
@@ -15,7 +18,7 @@ using namespace nb::literals;
 using Coordinates = Input<double, 2>;  // a row an object
 
 Map to_map(const double* rows, size_t count, size_t dimensions) {
-  require(1 <= dimensions && dimensions <= 3, "a map has 1 to 3 dimensions");
+  require(1 <= dimensions && dimensions <= kMostDimensions, "a map has 1 to 50 dimensions");
   Map map{int(count), int(dimensions), std::vector<double>(count * dimensions)};
   for (int i = 0; i < map.count; ++i)
     for (int axis = 0; axis < map.dimensions; ++axis) map.at(axis, i) = *rows++;
@@ -38,12 +41,56 @@ Output<double> to_rows(const Map& map) {
   return to_numpy(std::move(rows), {size_t(map.count), size_t(map.dimensions)});
 }
 
-// Maps that were never begun keep their coordinates, with an infinite objective.
+// Keeps the arrays alive for as long as the view of them.
+struct HeldList {
+  using Ends = Input<int32_t, 1>;
+  using Values = Input<double, 1>;
+
+  HeldList(int objects, Ends first, Ends second, Values given, std::optional<Values> weights,
+           Scaling scaling)
+      : first(first),
+        second(second),
+        given(given),
+        weights(weights),
+        view(checked(objects, scaling)) {}
+
+  PairList checked(int objects, Scaling scaling) const {
+    const size_t count = given.size();
+    require(
+        first.size() == count && second.size() == count && (!weights || weights->size() == count),
+        "shapes differ");
+    require(objects > 0 && count < INT_MAX / 4, "too few objects, or too many pairs");
+    for (const Ends& ends : {first, second})
+      require(std::all_of(ends.data(), ends.data() + count,
+                          [&](int i) { return 0 <= i && i < objects; }),
+              "a pair names an object that does not exist");
+    const double* w = weights ? weights->data() : nullptr;
+    require(!w || std::all_of(w, w + count, [](double one) { return one > 0 && one < INFINITY; }),
+            "weights must be positive");
+    require(scaling == Scaling::kRatio || scaling == Scaling::kInterval ||
+                std::is_sorted(given.data(), given.data() + count),
+            "the dissimilarities must be sorted");
+    return {objects, int(count), first.data(), second.data(), given.data(), w, scaling};
+  }
+
+  Ends first, second;
+  Values given;
+  std::optional<Values> weights;
+  PairList view;
+};
+
 template <class Real>
-nb::tuple polish_maps(const HeldPairs<Real>& pairs, Input<double, 3> maps, int steps,
-                      double tolerance, int relocations, int threads, const Watch& watch) {
-  const size_t count = maps.shape(0), objects = pairs.view.count, dimensions = maps.shape(2);
-  require(maps.shape(1) == objects, "a map needs a row for each object");
+size_t objects_of(const HeldPairs<Real>& pairs) {
+  return pairs.view.count;
+}
+size_t objects_of(const HeldList& pairs) { return pairs.view.objects; }
+
+// Maps that were never begun, or are not finite, keep their coordinates and an infinite objective.
+template <class Held>
+nb::tuple polish_maps(const Held& pairs, Input<double, 3> maps, int steps, double tolerance,
+                      int relocations, int threads, const Watch& watch) {
+  const size_t count = maps.shape(0), objects = objects_of(pairs), dimensions = maps.shape(2);
+  require(objects > 0 && maps.shape(1) == objects, "a map needs a row for each object");
   std::vector<double> rows(maps.data(), maps.data() + maps.size()), objectives(count, INFINITY);
   const int threads_each = std::max(1, threads / int(std::max<size_t>(count, 1)));
   const auto one_map = [&](int64_t index, int, const Stop& stop) {
@@ -67,6 +114,29 @@ nb::tuple gradient(const HeldPairs<double>& pairs, Coordinates coordinates, int 
   return nb::make_tuple(objective, to_rows(slope));
 }
 
+nb::tuple listed_gradient(const HeldList& pairs, Coordinates coordinates, int) {
+  const Map map = to_map(coordinates, pairs.view.objects);
+  Map slope = map;
+  const double objective =
+      without_gil([&] { return ListedStress(pairs.view).evaluate(map, slope.values); });
+  return nb::make_tuple(objective, to_rows(slope));
+}
+
+nb::tuple regress(const HeldList& pairs, Coordinates coordinates) {
+  const Map map = to_map(coordinates, pairs.view.objects);
+  ListedStress stress(pairs.view, true);
+  const double objective = without_gil([&] { return stress.fit(map); });
+  const size_t count = pairs.view.count;
+  return nb::make_tuple(objective, to_numpy(std::move(stress.distances), {count}),
+                        to_numpy(std::move(stress.fitted), {count}));
+}
+
+Output<int64_t> ties(const HeldList& pairs) {
+  std::vector<int64_t> ends;
+  for (const auto [begin, end] : pairs.view.ties) ends.insert(ends.end(), {begin, end});
+  return to_numpy(std::move(ends), {pairs.view.ties.size(), 2});
+}
+
 Output<double> hessian_diagonal(const HeldPairs<double>& pairs, Coordinates coordinates) {
   Map map = to_map(coordinates, pairs.view.count);
   map.values = without_gil([&] { return curvature(pairs.view, map); });
@@ -75,7 +145,10 @@ Output<double> hessian_diagonal(const HeldPairs<double>& pairs, Coordinates coor
 
 Output<double> place_rows(Coordinates anchors, Input<float, 2> given,
                           std::optional<Input<float, 2>> weights, int basins, int threads) {
-  require(given.shape(1) > 0 && (!weights || weights->size() == given.size()), "shapes differ");
+  require(given.shape(1) > 0 && basins > 0 &&
+              (!weights ||
+               (weights->shape(0) == given.shape(0) && weights->shape(1) == given.shape(1))),
+          "shapes differ");
   const Map map = to_map(anchors, given.shape(1));
   const float* w = weights ? weights->data() : nullptr;
   return to_rows(
@@ -115,13 +188,26 @@ Output<double> block_pulls(Strided given, std::optional<Strided> weights, Coordi
 
 void bind_continuous(nb::module_& module) {
   bind_pairs<double>(module, "DoublePairs");
+  nb::enum_<Scaling>(module, "Scaling")
+      .value("RATIO", Scaling::kRatio)
+      .value("INTERVAL", Scaling::kInterval)
+      .value("PRIMARY", Scaling::kPrimary)
+      .value("SECONDARY", Scaling::kSecondary);
+  nb::class_<HeldList>(module, "PairList")
+      .def(nb::init<int, HeldList::Ends, HeldList::Ends, HeldList::Values,
+                    std::optional<HeldList::Values>, Scaling>(),
+           "objects"_a, "first"_a, "second"_a, "given"_a, "weights"_a.none(), "scaling"_a)
+      .def("ties", ties)
+      .def("regress", regress, "coordinates"_a);
   const auto bind_polish = [&](auto function) {
     module.def("polish", function, "pairs"_a, "maps"_a, "steps"_a, "tolerance"_a, "relocations"_a,
                "threads"_a, "watch"_a);
   };
-  bind_polish(polish_maps<float>);
-  bind_polish(polish_maps<double>);
+  bind_polish(polish_maps<HeldPairs<float>>);
+  bind_polish(polish_maps<HeldPairs<double>>);
+  bind_polish(polish_maps<HeldList>);
   module.def("gradient", gradient, "pairs"_a, "coordinates"_a, "threads"_a);
+  module.def("gradient", listed_gradient, "pairs"_a, "coordinates"_a, "threads"_a);
   module.def("hessian_diagonal", hessian_diagonal, "pairs"_a, "coordinates"_a);
   module.def("place", place_rows, "anchors"_a, "given"_a, "weights"_a.none(), "basins"_a,
              "threads"_a);

@@ -3,11 +3,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 #include <vector>
 
 #include "common/parallel.hpp"
-#include "continuous/stress.hpp"
+#include "common/simd.hpp"
+#include "continuous/map.hpp"
 
 namespace qapviz {
 
@@ -70,16 +72,14 @@ class Memory {
 };
 
 // Stops after `steps`, or after three in a row that each gain less than `tolerance`, relatively.
-template <class Real>
-double descend(Stress<Real>& stress, Map& map, int steps, double tolerance, const Stop& stop) {
-  std::vector<double> diagonal, gradient, next_gradient, step;
-  for (int axis = 0; axis < map.dimensions; ++axis)
-    for (double weight : stress.pairs.total_weight)
-      diagonal.push_back(weight > 0 ? 0.5 / weight : 0);
-  Memory memory(std::move(diagonal));
+template <class Objective>
+double descend(Objective& stress, Map& map, int steps, double tolerance, const Stop& stop) {
+  std::vector<double> gradient, next_gradient, step;
   Map next = map;
   double value = stress.evaluate(map, gradient);
-  for (int quiet = 0; steps > 0 && quiet < 3 && !stop; --steps) {
+  if (!std::isfinite(value)) return INFINITY;
+  Memory memory(stress.step_sizes(map.dimensions));
+  for (int quiet = 0; steps > 0 && quiet < 3 && value > stress.floor() && !stop; --steps) {
     memory.newton_step(gradient, step);
     const double slope = Memory::dot(gradient, step);
     double next_value = value;

@@ -12,7 +12,8 @@ namespace qapviz {
 
 // An object's cost has a few basins. A coarse grid of probes over the whole map finds the likely
 // ones, and Newton's method finds the bottom of each.
-template <int kQ>
+// With `kRanged`, any distance from `given` up to `upper` is free of cost.
+template <int kQ, bool kRanged = false>
 class Locator {
  public:
   using Point = std::array<float, kQ>;
@@ -32,6 +33,7 @@ class Locator {
       span = std::max(span, high[axis] - low[axis]);
     }
     spacing_ = (span > 0 ? span : 1) / (kSide - 1);
+    distances_.reserve(size_t(kProbes) * packs_);
     for (int probe = 0; probe < kProbes; ++probe) {
       for (int axis = 0, rest = probe; axis < kQ;
            ++axis, rest /= kSide)  // off any line of symmetry
@@ -46,7 +48,7 @@ class Locator {
 
   // One object's dissimilarities and weights (null for 1) to the anchors, one of which it may be.
   struct Row {
-    std::vector<Pack<float>> given, weights;
+    std::vector<Pack<float>> given, weights, upper;
     double total_weight;
   };
 
@@ -58,6 +60,11 @@ class Locator {
     weights ? std::copy_n(weights, count_, w) : std::fill_n(w, count_, 1.f);
     if (itself >= 0) w[itself] = 0;
     row.total_weight = sum_over<float>(count_, [&](int j) { return w[j]; });
+  }
+
+  void read_upper(Row& row, const float* upper) const {
+    row.upper.resize(packs_);
+    std::copy_n(upper, count_, reinterpret_cast<float*>(row.upper.data()));
   }
 
   // The best bottom of `basins` tries, each of `steps`, that start away from `known` if given.
@@ -125,12 +132,19 @@ class Locator {
     return total;
   }
 
+  static Vec<float> errors(const Row& row, int pack, const Vec<float>& drawn) {
+    const Vec<float> above = drawn - row.given[pack].lanes;
+    if constexpr (!kRanged) return above;
+    const Vec<float> beyond = drawn - row.upper[pack].lanes;
+    return above < 0 ? above : beyond > 0 ? beyond : Vec<float>{};
+  }
+
   void probe_costs(const Row& row, int first, float* costs) const {
     const Pack<float>* distances = &distances_[size_t(first) * packs_];
     Vec<float> totals[4] = {};
     for (int pack = 0; pack < packs_; ++pack)
       for (int k = 0; k < 4; ++k) {
-        const Vec<float> error = distances[k * packs_ + pack].lanes - row.given[pack].lanes;
+        const Vec<float> error = errors(row, pack, distances[k * packs_ + pack].lanes);
         totals[k] += row.weights[pack].lanes * error * error;
       }
     for (int k = 0; k < 4; ++k) costs[k] = sum(totals[k]);
@@ -141,7 +155,9 @@ class Locator {
     for (int pack = 0; pack < packs_; ++pack) {
       Vec<float> apart[kQ];
       const Vec<float> drawn = root(squares(point, pack, apart)), inverse = 1 / drawn;
-      const Vec<float> w = row.weights[pack].lanes, error = drawn - row.given[pack].lanes;
+      const Vec<float> error = errors(row, pack, drawn);
+      const Vec<float> w =
+          kRanged ? (error != 0 ? row.weights[pack].lanes : Vec<float>{}) : row.weights[pack].lanes;
       const Vec<float> force = w * error * inverse;
       cost += w * error * error, isotropic += force;
       for (int a = 0; a < kQ; ++a) {

@@ -15,7 +15,9 @@ constexpr int kParts = 8, kSplitFrom = 1200;  // below this, a thread costs more
 // Adds half the gradient of the pairs (i, j < i) for first <= i < last; returns their objective.
 template <class Real, int kQ, bool kWeighted>
 double add_rows(const Pairs<Real>& pairs, int first, int last, const Pack<Real>* x, int stride,
-                Pack<Real>* gradient) {
+                int dimensions, Pack<Real>* gradient) {
+  constexpr int kRoom = kQ ? kQ : kMostDimensions;
+  const int axes = kQ ? kQ : dimensions;
   constexpr int kWidth = kLanes<Real>;
   constexpr Real kTiny = sizeof(Real) == sizeof(float) ? 1e-30 : 1e-200;
   Vec<Real> lane_number;
@@ -25,25 +27,26 @@ double add_rows(const Pairs<Real>& pairs, int first, int last, const Pack<Real>*
   for (int i = first; i < last; ++i) {
     const Real *d = pairs.row(i), *w = pairs.weight_row(i);
     const int own = i / kWidth, rest = i % kWidth;
-    Real here[kQ];
-    for (int axis = 0; axis < kQ; ++axis) here[axis] = x[axis * stride + own].lanes[rest];
+    Real here[kRoom];
+    for (int axis = 0; axis < axes; ++axis) here[axis] = x[axis * stride + own].lanes[rest];
     // The roots have a loop of their own: in one loop, the chain of latencies would set the pace.
     for (int pack = 0; pack <= own; ++pack) {
       __builtin_prefetch(d + pack * kWidth);
       if (kWeighted) __builtin_prefetch(w + pack * kWidth);
       Vec<Real> square = Vec<Real>{} + kTiny;
-      for (int axis = 0; axis < kQ; ++axis) {
+      for (int axis = 0; axis < axes; ++axis) {
         const Vec<Real> apart = here[axis] - x[axis * stride + pack].lanes;
         square += apart * apart;
       }
       distances[pack].lanes = root(square);
     }
-    Vec<Real> cost{}, pull[kQ] = {};
+    Vec<Real> cost{}, pull[kRoom];
+    std::fill_n(pull, axes, Vec<Real>{});
     const auto add = [&](int pack, const Vec<Real>& given, auto weigh) {
       const Vec<Real> drawn = distances[pack].lanes, error = drawn - given, weighted = weigh(error);
       cost += weighted * error;
       const Vec<Real> force = weighted / drawn;
-      for (int axis = 0; axis < kQ; ++axis) {
+      for (int axis = 0; axis < axes; ++axis) {
         const Vec<Real> along = force * (here[axis] - x[axis * stride + pack].lanes);
         pull[axis] += along;
         gradient[axis * stride + pack].lanes -= along;
@@ -63,7 +66,7 @@ double add_rows(const Pairs<Real>& pairs, int first, int last, const Pack<Real>*
     add(own, tail(d), [&](const Vec<Real>& error) {
       return lane_number < Real(rest) ? (kWeighted ? error * tail(w) : error) : Vec<Real>{};
     });
-    for (int axis = 0; axis < kQ; ++axis)
+    for (int axis = 0; axis < axes; ++axis)
       gradient[axis * stride + own].lanes +=
           lane_number == Real(rest) ? Vec<Real>{} + sum(pull[axis]) : Vec<Real>{};
     total += sum(cost);
@@ -93,14 +96,14 @@ double Stress<Real>::evaluate(const Map& map, std::vector<double>& gradient) {
   std::array<double, kParts> totals{};
   const auto boundary = [&](int part) { return int(count * std::sqrt(double(part) / parts_)); };
   share_out(parts_, threads_, [&](int part) {
-    totals[part] = with_dimensions(dimensions_, [&](auto q) {
+    totals[part] = with_any_dimensions(dimensions_, [&](auto q) {
       return vectorised([&] {
         Pack<Real>* partial = &partial_gradients_[part * coordinates_.size()];
         const int first = boundary(part), last = boundary(part + 1);
         return pairs.weighted() ? add_rows<Real, q, true>(pairs, first, last, coordinates_.data(),
-                                                          stride_, partial)
+                                                          stride_, dimensions_, partial)
                                 : add_rows<Real, q, false>(pairs, first, last, coordinates_.data(),
-                                                           stride_, partial);
+                                                           stride_, dimensions_, partial);
       });
     });
   });
@@ -120,7 +123,7 @@ std::vector<double> curvature(const Pairs<double>& pairs, const Map& map) {
   for (int i = 0; i < map.count; ++i) {
     const double *d = pairs.row(i), *w = pairs.weight_row(i);
     for (int j = 0; j < i; ++j) {
-      double along[3] = {}, square = 0;
+      double along[kMostDimensions], square = 0;
       for (int axis = 0; axis < map.dimensions; ++axis)
         square += along[axis] = std::pow(map.at(axis, i) - map.at(axis, j), 2);
       const double stretch = square > 1e-100 ? d[j] / (square * std::sqrt(square)) : 0;

@@ -14,6 +14,13 @@ class Stress {
   // The objective; `gradient` is laid out as the map is. The threads do not change the rounding.
   double evaluate(const Map& map, std::vector<double>& gradient);
 
+  // A first guess at the diagonal of the inverse Hessian.
+  std::vector<double> step_sizes(int dimensions) const {
+    return majorising_steps(pairs.total_weight, dimensions);
+  }
+
+  double floor() const { return 0; }
+
   const Pairs<Real>& pairs;
 
  private:

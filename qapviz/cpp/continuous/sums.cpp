@@ -14,10 +14,11 @@ template <int kQ, class Add>
 void along_row(int i, Block given, Block weights, const Map& rows, const Map& columns, Add add) {
   const double* d = given.values + i * given.stride;
   const double* w = weights.values ? weights.values + i * weights.stride : nullptr;
+  const int axes = kQ ? kQ : rows.dimensions;
   const auto visit = [&](int j, auto read, const Four& unit) {
-    Four apart[kQ], square{};
-    for (int axis = 0; axis < kQ; ++axis) {
-      apart[axis] = rows.at(axis, i) - read(&columns.values[axis * columns.count + j]);
+    Four apart[kQ ? kQ : kMostDimensions], square{};
+    for (int axis = 0; axis < axes; ++axis) {
+      apart[axis] = rows.at(axis, i) - read(&columns.values[size_t(axis) * columns.count + j]);
       square += apart[axis] * apart[axis];
     }
     add(w ? read(w + j) : unit, read(d + j), apart, square);
@@ -31,7 +32,7 @@ void along_row(int i, Block given, Block weights, const Map& rows, const Map& co
 }  // namespace
 
 std::array<double, 3> stress_sums(Block given, Block weights, const Map& rows, const Map& columns) {
-  return with_dimensions(rows.dimensions, [&](auto q) {
+  return with_any_dimensions(rows.dimensions, [&](auto q) {
     return vectorised([&] {
       Four errors{}, targets{}, squares{};
       for (int i = 0; i < rows.count; ++i)
@@ -49,19 +50,20 @@ std::array<double, 3> stress_sums(Block given, Block weights, const Map& rows, c
 
 Map pulls(Block given, Block weights, const Map& rows, const Map& columns) {
   Map steps = rows;
-  with_dimensions(rows.dimensions, [&](auto q) {
+  with_any_dimensions(rows.dimensions, [&](auto q) {
     vectorised([&] {
+      const int axes = q ? q : rows.dimensions;
       for (int i = 0; i < rows.count; ++i) {
-        Four total{}, pull[3] = {};
+        Four total{}, pull[q ? q : kMostDimensions] = {};
         along_row<q>(
             i, given, weights, rows, columns,
             [&](const Four& weight, const Four& target, const Four* apart, const Four& square) {
               const Four drawn = root(square);
               const Four force = drawn > 0 ? weight * (target / drawn - 1) : Four{};
-              for (int axis = 0; axis < q; ++axis) pull[axis] += force * apart[axis];
+              for (int axis = 0; axis < axes; ++axis) pull[axis] += force * apart[axis];
               total += weight;
             });
-        for (int axis = 0; axis < q; ++axis)
+        for (int axis = 0; axis < axes; ++axis)
           steps.at(axis, i) = sum(total) > 0 ? sum(pull[axis]) / sum(total) : 0;
       }
     });

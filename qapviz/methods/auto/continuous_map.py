@@ -17,7 +17,7 @@ def continuous_result(run: Run, dimensions: int | None, init: Any, starts: int |
     start = None if init is None else as_map(init, run.problem.labels, dimensions)
     dimensions = (dimensions or 2) if start is None else start.shape[1]
     coordinates = best_coordinates(run, dimensions, start, history, starts)
-    return run.result(coordinates, history=history)
+    return run.result(coordinates, history=history, sampled=True)
 
 
 def best_coordinates(

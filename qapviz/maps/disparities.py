@@ -1,0 +1,154 @@
+"""Pairs as a list, and the disparities that interval and ordinal scaling fit to a map."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapviz._core import continuous as kernels
+from qapviz.common.arrays import Floats, Index, Ints, submatrix
+from qapviz.errors import some
+from qapviz.problem import Problem, criterion_weights
+from qapviz.problem.sources import MatrixSource
+
+CURVE_POINTS = 200
+SQUEEZED = 0.01  # of the longest distance on the map: two objects this close look like one
+COLLAPSED = 0.1  # the share of squeezed pairs from which a map has collapsed
+
+
+@dataclass(frozen=True, eq=False)
+class PairList:
+    """The pairs that count, each once. Under ordinal scaling they are in order of dissimilarity."""
+
+    objects: int
+    first: NDArray[np.int32]
+    second: NDArray[np.int32]
+    given: Floats
+    weights: Floats | None
+    scaling: str
+    ties: str
+
+    def __len__(self) -> int:
+        return len(self.given)
+
+    @cached_property
+    def compiled(self) -> kernels.PairList:
+        kind = kernels.Scaling[(self.ties if self.scaling == "ordinal" else self.scaling).upper()]
+        return kernels.PairList(
+            self.objects, self.first, self.second, self.given, self.weights, kind
+        )
+
+    def taken(self, numbers: Ints) -> PairList:
+        return replace(
+            self,
+            first=self.first[numbers],
+            second=self.second[numbers],
+            given=self.given[numbers],
+            weights=None if self.weights is None else self.weights[numbers],
+        )
+
+    def product(self, one: Floats, other: Floats) -> float:
+        """The weighted sum of one value times another over the pairs."""
+        return float(one @ (other if self.weights is None else other * self.weights))
+
+    def fit(self, coordinates: Floats) -> Disparities:
+        unit = float(np.ptp(coordinates, axis=0).max()) or 1.0  # no square may overflow
+        stress, distances, fitted = self.compiled.regress((coordinates - coordinates[0]) / unit)
+        distances *= unit
+        fitted *= unit
+        return Disparities(self, stress if len(self) else 0.0, distances, fitted)
+
+
+@dataclass(frozen=True, eq=False)
+class Disparities:
+    """A map's distances and their fit to the dissimilarities. `stress` is stress-1, squared."""
+
+    pairs: PairList
+    stress: float
+    distances: Floats
+    fitted: Floats
+
+    @property
+    def unit(self) -> float:
+        """The factor by which the map would best fit the dissimilarities themselves."""
+        pairs, drawn = self.pairs, self.distances
+        return pairs.product(pairs.given, drawn) / (pairs.product(drawn, drawn) or np.inf)
+
+    def curve(self) -> Floats:
+        """Rows of a dissimilarity and its disparity. A primary tie has its lowest and highest."""
+        given, fitted = self.pairs.given, self.fitted
+        if not len(given):
+            return np.zeros((1, 2))
+        if self.pairs.scaling == "interval":
+            ends = [given.argmin(), given.argmax()]
+            return np.c_[given[ends], fitted[ends]]
+        by_value = np.searchsorted(given, np.linspace(given[0], given[-1], CURVE_POINTS // 2))
+        by_rank = np.linspace(0, len(given) - 1, CURVE_POINTS // 2).round().astype(int)
+        values = np.unique(given[np.r_[np.minimum(by_value, len(given) - 1), by_rank]])
+        begins, stops = (np.searchsorted(given, values, side) for side in ("left", "right"))
+        spans = np.c_[begins, stops].ravel()[:-1]
+        heights = np.c_[
+            np.minimum.reduceat(fitted, spans)[::2], np.maximum.reduceat(fitted, spans)[::2]
+        ]
+        return np.unique(np.c_[values.repeat(2), np.maximum.accumulate(heights.ravel())], axis=0)
+
+    def collapse(self, coordinates: Floats, labels: tuple[str, ...]) -> str | None:
+        """A warning if many objects that differ are drawn at one place."""
+        pairs, drawn = self.pairs, self.distances
+        reach = SQUEEZED * drawn.max(initial=0)
+        close = np.flatnonzero(drawn < reach)
+        if len(close) < max(COLLAPSED * len(pairs), 2):
+            return None
+        # Objects that are duplicates, or nearly so, belong in one place.
+        close = close[10 * self.unit * drawn[close] < pairs.given[close]]
+        if len(close) < max(COLLAPSED * len(pairs), 2):
+            return None
+        centre = np.bincount(np.r_[pairs.first[close], pairs.second[close]]).argmax()
+        apart = np.linalg.norm(coordinates - coordinates[centre], axis=1)
+        others = np.flatnonzero(apart > 3 * reach)
+        names = some(labels[i] for i in others[np.argsort(-apart[others], kind="stable")])
+        return (
+            f"The map has collapsed: {len(labels) - len(others):,} of the {len(labels):,} objects "
+            f"are drawn at almost one place, because they are all far from {names}. Its low "
+            "stress says little. Map the groups separately, or use the scaling 'ratio'."
+        )
+
+
+def listed(problem: Problem, blocks: Iterable[tuple[Index, Index]]) -> PairList:
+    """The pairs that count in these blocks of rows and columns.
+
+    A block's columns either begin with its rows, or are all the objects.
+    """
+    numbers = np.arange(len(problem), dtype=np.int32)
+    source = MatrixSource(problem.dissimilarities) if problem.has_matrix else problem.source
+    parts = []
+    for rows, columns in blocks:
+        block, first, second = source.block(rows, columns), numbers[rows], numbers[columns]
+        counts = block > 1e-200 if problem.criterion == "sammon" else block >= 0
+        if np.array_equal(second[: len(first)], first):
+            counts[:, : len(first)] &= ~np.tri(len(first), dtype=bool)
+        else:
+            counts[np.arange(len(first)), first] = False
+        own = None if problem.weights is None else submatrix(problem.weights, rows, columns)
+        if own is not None:
+            counts &= own > 0
+        ends = (np.broadcast_to(end, block.shape)[counts] for end in (first[:, None], second))
+        parts.append((*ends, block[counts], np.empty(0) if own is None else own[counts]))
+    first, second, given, weights = map(np.concatenate, zip(*parts, strict=True))
+    parts.clear()
+    terms = criterion_weights(given, weights if len(weights) else None, problem.criterion)
+    pairs = PairList(len(problem), first, second, *terms, problem.scaling, problem.ties)
+    return pairs.taken(np.argsort(given)) if problem.scaling == "ordinal" else pairs
+
+
+def along_curve(curve: Floats, given: Floats) -> Floats:
+    """The disparities of new dissimilarities. Past its ends the curve keeps its mean slope."""
+    values, ties = np.unique(curve[:, 0], return_inverse=True)
+    heights = np.bincount(ties, curve[:, 1]) / np.bincount(ties)
+    slope = np.ptp(heights) / np.ptp(values) if len(values) > 1 else heights[0] / (values[0] or 1)
+    beyond = given - np.clip(given, values[0], values[-1])
+    return np.asarray(np.interp(given, values, heights) + slope * beyond)
