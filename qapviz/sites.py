@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import heapq
+import itertools
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from qapviz.common import checks, limits
@@ -18,6 +22,8 @@ from qapviz.problem.conversion import Labels, as_labels, as_square, check_distin
 from qapviz.problem.points import as_points
 from qapviz.problem.validation import clean_dissimilarities
 
+ADAPTIVE_SITES = 512**2
+EMPTY_CELL = 1 / 32  # of an object: what a cell counts for beyond those in it
 ROW_STEP = math.sqrt(3) / 2  # between rows of hexagons that lie 1 apart
 
 
@@ -104,6 +110,41 @@ class Sites:
             raise InputError(f"The distance from site {one} to {other} is missing. Fill it in.")
         return Table(matrix, None if labels is None else names)
 
+    @staticmethod
+    def adaptive(coordinates: ArrayLike, size: int) -> Sites:
+        """Square cells that are finer where the objects of a continuous map crowd.
+
+        One square covers the map. The cell in which rounding to the centre would cost most is
+        halved along every axis, again and again, until there are enough cells.
+
+        Parameters
+        ----------
+        coordinates : array_like or Result
+            A map in 1 to 3 dimensions, in the data's units.
+        size : int
+            The number of sites. If the last split makes too many, its emptiest cells are left out.
+
+        Returns
+        -------
+        Sites
+            The cells' centres. Their attribute `sides` has the edge of each cell.
+
+        Examples
+        --------
+        >>> iris = qv.instances.load("iris")
+        >>> sites = qv.Sites.adaptive(qv.solve(iris).coordinates, 64)
+        >>> qv.solve(iris, sites=sites).objective < qv.solve(iris, lattice=8).objective
+        True
+        """
+        size = checks.whole_number("The number of adaptive sites", size, 1, ADAPTIVE_SITES)
+        points, _ = as_points(getattr(coordinates, "coordinates", coordinates), None)
+        if points.shape[1] > 3:
+            raise InputError(
+                f"Adaptive sites follow a map in 1, 2 or 3 dimensions, not {points.shape[1]}. "
+                "Give the coordinates of a map, such as qv.solve(problem).coordinates."
+            )
+        return Boxes(*_tree_of_cells(points, size))
+
     def __str__(self) -> str:
         return counted(self.size, "site")
 
@@ -130,6 +171,16 @@ class Sites:
     def title(self) -> str:
         """The sites as a sentence names them: 'the 4 x 4 lattice'."""
         return f"the {self}"
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance from a site to the nearest other one, or 1 if all coincide."""
+        centres = np.unique(self.centres(np.arange(self.size)), axis=0)
+        if len(centres) == 1:
+            return 1.0
+        # Near-duplicates must not make the sites' extent enormous in this unit.
+        least = 1e-4 * float(np.ptp(centres, axis=0).max())
+        return max(float(np.median(KDTree(centres).query(centres, [2])[0])), least)
 
     def fitted(self, problem: Problem) -> Sites:
         """These sites with their width settled. Given positions and tables stay as they are."""
@@ -258,6 +309,27 @@ class Hexagons(Sites):
 def own_sites(problem: Problem) -> Sites | None:
     """A flow problem comes with its sites."""
     return None if problem.site_distances is None else Table(problem.site_distances)
+
+
+def _tree_of_cells(points: Floats, size: int) -> tuple[Floats, Floats]:
+    """The centres and edges of the leaves. Rounding costs about objects times edge squared."""
+    dimensions, order = points.shape[1], itertools.count()
+    corners = np.array(list(itertools.product((-1, 1), repeat=dimensions)))
+    width = float(np.ptp(points, axis=0).max()) or 1.0
+    leaves = [(0.0, next(order), (points.min(axis=0) + points.max(axis=0)) / 2, 1.0, points)]
+    while len(leaves) < size:
+        _, _, centre, side, inside = heapq.heappop(leaves)
+        child_of = (inside > centre) @ (1 << np.arange(dimensions)[::-1])
+        crowds = np.bincount(child_of, minlength=len(corners))
+        for child in np.argsort(-crowds, kind="stable")[: size - len(leaves)]:
+            cost = (crowds[child] + EMPTY_CELL) * side**2
+            middle = centre + corners[child] * side * width / 4
+            heapq.heappush(
+                leaves, (-cost, next(order), middle, side / 2, inside[child_of == child])
+            )
+    centres, sides = (np.array([leaf[field] for leaf in leaves]) for field in (2, 3))
+    ranked = np.lexsort(centres.T[::-1])
+    return centres[ranked], sides[ranked] * width
 
 
 def _classical_map(table: Floats) -> Floats:

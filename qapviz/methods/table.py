@@ -13,6 +13,7 @@ from qapviz.methods.continuous import comb, nlim, nlsm
 from qapviz.methods.exact import exact
 from qapviz.methods.genetic import hga
 from qapviz.methods.local_search import dac, dacn, dacq, ls
+from qapviz.methods.swaps.methods import anneal, tabu
 from qapviz.result import Result
 
 MethodFunction = Callable[..., Result]
@@ -76,6 +77,8 @@ METHODS = {
         Method("irns", irns, "IRN with smaller blocks"),
         Method("imp", imp, "DACN, then small blocks solved exactly"),
         Method("hga", hga, "a genetic algorithm over DACN's maps"),
+        Method("anneal", anneal, "simulated annealing, on any sites"),
+        Method("tabu", tabu, "tabu search, on any sites"),
         Method("nlsm", nlsm, "Sammon's descent, off the lattice"),
         Method("nlim", nlim, "iterative majorisation (SMACOF), off the lattice"),
         Method("comb", comb, "DACN, then NLSM or NLIM from its map"),

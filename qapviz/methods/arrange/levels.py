@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from qapviz.budget import Budget
 from qapviz.common.arrays import Ints
 from qapviz.methods.arrange.objects import Objects
-from qapviz.methods.arrange.places import Places
+from qapviz.methods.places import Places
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 from qapviz.budget import Budget
 from qapviz.common.arrays import Floats, Index, Ints, Singles, bands
 from qapviz.methods.pairs import scaled_pairs
+from qapviz.methods.swaps.annealing import smallest
 from qapviz.problem import Problem
 
 DETOURS = 8  # a missing pair is guessed from the routes through this many close objects
@@ -62,7 +63,7 @@ class Objects:
         count = min(count, len(self))
         nearest = np.empty((len(self), count), np.int64)
         for band in _bands(len(self), len(self), budget):
-            nearest[band] = _smallest(self.dissimilarities[band], count)
+            nearest[band] = smallest(self.dissimilarities[band], count)
         return nearest
 
     def merged(self, budget: Budget) -> tuple[Objects, Ints]:
@@ -101,12 +102,6 @@ def _bands(rows: int, columns: int, budget: Budget) -> Iterator[slice]:
         yield band
 
 
-def _smallest(block: Singles, count: int) -> Ints:
-    """The columns of each row's smallest entries. Ties go the same way on every processor."""
-    keys = np.abs(block).view(np.int32).astype(np.int64) << 32 | np.arange(block.shape[1])
-    return np.sort(np.partition(keys, count - 1, axis=1)[:, :count], axis=1) & 0xFFFFFFFF
-
-
 def _guess_missing(dissimilarities: Singles, budget: Budget) -> None:
     """Fill in each NaN with the shortest of a few detours, or else with the largest value."""
     count = len(dissimilarities)
@@ -115,7 +110,7 @@ def _guess_missing(dissimilarities: Singles, budget: Budget) -> None:
         missing = np.isnan(known[band])
         if missing.any():
             guess = np.full(missing.shape, largest)
-            for via in _smallest(known[band], min(DETOURS, count)).T:
+            for via in smallest(known[band], min(DETOURS, count)).T:
                 np.fmin(guess, known[band][np.arange(len(via)), via, None] + known[via], out=guess)
             dissimilarities[band][missing] = guess[missing]
     for band in _bands(count, count, budget):

@@ -10,7 +10,7 @@ from qapviz.budget import Budget, Progress
 from qapviz.common.arrays import Ints, Singles
 from qapviz.methods.arrange.levels import Level
 from qapviz.methods.arrange.objects import Objects
-from qapviz.methods.arrange.places import Places
+from qapviz.methods.places import Places
 
 # Assignment takes cubic time, so a large grid is done a window at a time.
 WINDOW_PLACES = 1024

@@ -9,18 +9,18 @@ from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
 from qapviz.maps.scoring import EXACT_OBJECTS
 from qapviz.methods.arrange import quality
-from qapviz.methods.arrange.annealer import Annealer
+from qapviz.methods.arrange.annealer import LevelAnnealer
 from qapviz.methods.arrange.levels import CoarseLevel, Level
 from qapviz.methods.arrange.objects import Objects, OutOfTime
-from qapviz.methods.arrange.places import Places
 from qapviz.methods.arrange.reassigning import reassigned
 from qapviz.methods.arrange.starts import first_layouts
+from qapviz.methods.places import Places
 from qapviz.methods.run import Run
+from qapviz.methods.swaps.annealing import PITCHES
 from qapviz.subproblem import Restrictions
 
 SMALL = 128  # objects; up to this many, starts are cheap, and so is each one's exact DPQ
 SMALL_STARTS = 64
-PITCHES = 1e-9, 1e9  # past these, a pitch changes nothing but to overflow single precision
 LEAST_SWEEPS = 30
 REASSIGNMENTS = 4  # at most
 FLAT = 0.05  # above this stress, good neighbours need folds that a reassignment would undo
@@ -85,8 +85,8 @@ class _Race:
         heat = np.linspace(effort.first_heat / 4, effort.first_heat, len(layouts))
         while isinstance(level, CoarseLevel):
             with suppress(OutOfTime):
-                annealer = Annealer(run, level, self.favour, self.pitch)
-                layouts, _ = annealer.anneal(layouts, heat, effort.chill, self._sweeps(level))
+                annealer = LevelAnnealer(run, level, self.favour, self.pitch)
+                layouts, _ = annealer.cool(layouts, heat, effort.chill, self._sweeps(level))
             layouts = np.array([level.split(each) for each in layouts[: -(-len(layouts) // 2)]])
             level, heat = level.finer, np.linspace(*effort.heat, len(layouts))
         with suppress(OutOfTime):
@@ -95,8 +95,8 @@ class _Race:
 
     def _finish(self, level: Level, layouts: Ints, heat: Floats) -> Ints:
         problem, positions = self.run.problem, level.places.positions
-        annealer = Annealer(self.run, level, self.favour, self.pitch)
-        layouts, costs = annealer.anneal(layouts, heat, self.effort.chill, self._sweeps(level))
+        annealer = LevelAnnealer(self.run, level, self.favour, self.pitch)
+        layouts, costs = annealer.cool(layouts, heat, self.effort.chill, self._sweeps(level))
         best: Ints = layouts[0]
         if self.run.budget.stopped():
             return best
@@ -109,13 +109,13 @@ class _Race:
         return best
 
     def _reassign_while_gaining(
-        self, level: Level, annealer: Annealer, pitch: float, best: Ints, least: float
+        self, level: Level, annealer: LevelAnnealer, pitch: float, best: Ints, least: float
     ) -> Ints:
         for _ in range(REASSIGNMENTS):
             moved = reassigned(level, best, pitch, self.run.budget)
             if np.array_equal(moved, best):
                 break
-            (found,), (cost,) = annealer.anneal(moved[None], 0, 0, 1)
+            (found,), (cost,) = annealer.cool(moved[None], 0, 0, 1)
             if cost >= least:
                 break
             best, least = found, cost

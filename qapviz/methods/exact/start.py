@@ -4,55 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapviz.budget import Budget
 from qapviz.common.arrays import Ints
-from qapviz.lattice import symmetries
 from qapviz.methods.local_search import search
 from qapviz.methods.run import Run
+from qapviz.methods.swaps.methods import annealed, first_maps
+from qapviz.methods.swaps.searcher import Searcher, restrictions_of
 from qapviz.subproblem import Subproblem
 
 BUDGET_SHARE = 0.25
-MOST_CELLS = 1 << 14  # on a larger lattice, trying every symmetry and cell takes too long
+MOST_SITES = 1 << 16  # of more, a sample is searched
+STARTS, SWEEPS, STEPS = 16, 300, 20
 
 
 def first_map(run: Run, sub: Subproblem) -> Ints:
-    """DACN's map, made to obey the pins and the mask of a whole Subproblem without capacity."""
-
-    budget = run.budget.share(BUDGET_SHARE)
-    free = np.asarray(search(replace(run, budget=budget), sub.grid).best, np.int64)
-    if sub.symmetric:
-        return free
-    budget = run.budget.share(BUDGET_SHARE)
-    turned = sub.lattice.size <= MOST_CELLS
-    maps = []
-    for image in symmetries(sub.grid)[:, free] if turned else [free]:
-        maps.append(_descended(sub, _snapped(sub, image, budget), budget))
-        if budget.stopped():
-            break
-    return min(maps, key=sub.cost)
-
-
-def _snapped(sub: Subproblem, assignment: Ints, budget: Budget) -> Ints:
-    """Each object in its nearest candidate; once time is up, in the nearest by number."""
-    snapped = assignment.copy()
-    for i, (cell, candidates) in enumerate(zip(assignment, sub.candidates, strict=True)):
-        snapped[i] = candidates[min(np.searchsorted(candidates, cell), len(candidates) - 1)]
-        if snapped[i] != cell and not budget.stopped():
-            snapped[i] = candidates[sub.lattice.distances([cell], candidates).argmin()]
-    return snapped
-
-
-def _descended(sub: Subproblem, assignment: Ints, budget: Budget) -> Ints:
-    """Move objects to their best candidates, one at a time, until none gains."""
-    moved = sub.lattice.size <= MOST_CELLS
-    while moved:
-        moved = False
-        for i, candidates in enumerate(sub.candidates):
-            if budget.stopped():
-                return assignment
-            weights = np.where(np.arange(len(sub)) == i, 0.0, sub.weights[i])
-            errors = sub.lattice.distances(candidates, assignment) - sub.dissimilarities[i]
-            costs = errors**2 @ weights
-            if costs.min() < costs[np.searchsorted(candidates, assignment[i])] * (1 - 1e-9):
-                assignment[i], moved = candidates[costs.argmin()], True
-    return assignment
+    """A good allowed map of a whole Subproblem. On a free lattice, it is DACN's."""
+    run = replace(run, budget=run.budget.share(BUDGET_SHARE, fill=False))
+    if sub.symmetric and sub.capacity is None:
+        return np.asarray(search(run, sub.grid).best, np.int64)
+    allowed = restrictions_of(sub)
+    if len(allowed.usable) > MOST_SITES:
+        sample = np.random.default_rng(run.seed).choice(allowed.usable, MOST_SITES, replace=False)
+        allowed = replace(allowed, usable=np.sort(sample))
+    searcher = Searcher(run, sub, allowed)
+    pool = annealed(searcher, first_maps(searcher, STARTS), SWEEPS)
+    return np.asarray(searcher.tabu(pool.best(STARTS // 4), STEPS).best().maps[0], np.int64)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment, quadratic_assignment
 from scipy.spatial.distance import cdist
@@ -12,11 +12,11 @@ import qapviz as qv
 from qapviz.api.arguments import new_run
 from qapviz.budget import Budget
 from qapviz.methods.arrange import links, search
-from qapviz.methods.arrange.annealer import Annealer
+from qapviz.methods.arrange.annealer import LevelAnnealer
 from qapviz.methods.arrange.levels import Level
 from qapviz.methods.arrange.objects import Objects
-from qapviz.methods.arrange.places import Places
 from qapviz.methods.arrange.reassigning import reassigned
+from qapviz.methods.places import Places
 from qapviz.subproblem import restrictions
 
 FAVOURS = ["distances", "neighbours"]
@@ -74,14 +74,13 @@ def test_the_running_cost_of_many_swaps_is_the_true_cost(seed, kind):
     allowed = restrictions(problem, lattice, **rules)
     objects = Objects.of(problem, np.array(list(allowed.pinned), int), True, run.budget)
     places, free = Places.of(lattice, allowed, len(problem)), len(objects.free)
-    if not free or len(problem) < 2:
-        return
+    assume(free and len(problem) > 1)
     favour, pitch = "distances", 0.1 if kind == "fixed pitch" else None
     if kind == "neighbours":
         favour, places = kind, places.packed(free)
     level = Level(objects, places)
     start = level.layout(np.arange(free))[None]
-    (layout,), (cost,) = Annealer(run, level, favour, pitch).anneal(start, 1.0, 0.01, 20)
+    (layout,), (cost,) = LevelAnnealer(run, level, favour, pitch).cool(start, 1.0, 0.01, 20)
 
     given, cells = objects.dissimilarities.astype(float), places.cell_of[layout]
     weights = 1 if objects.weights is None else objects.weights

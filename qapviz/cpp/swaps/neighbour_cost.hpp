@@ -2,12 +2,13 @@
 // their cells. Every place must be taken.
 #pragma once
 
-#include "tiles/board.hpp"
+#include "swaps/board.hpp"
 
-namespace qapviz::tiles {
+namespace qapviz::swaps {
 
-// A symmetric sparse matrix over the cells, by rows.
 struct Links {
+  Table<float> dissimilarities;
+  // A symmetric sparse matrix over the cells, by rows.
   const int32_t *first, *cell;
   const float* strength;
 };
@@ -20,7 +21,7 @@ class NeighbourCost {
         occupant_(layout.occupant.data()),
         single_(board.places() == board.cells()) {
     for (int place = 0; place < board.places(); ++place) {
-      const float* d = board.dissimilarities[occupant_[place]];
+      const float* d = links.dissimilarities[occupant_[place]];
       value_ += around(place, place, [&](int object) { return d[object]; }) / 2;
     }
   }
@@ -28,7 +29,7 @@ class NeighbourCost {
   double value() const { return value_; }
 
   double change(const Swap& swap) {
-    const float *d = board_.dissimilarities[swap.object], *e = board_.dissimilarities[swap.other];
+    const float *d = links_.dissimilarities[swap.object], *e = links_.dissimilarities[swap.other];
     const auto rise = [&](int object) { return d[object] - e[object]; };
     return pending_ = around(swap.to, swap.from, rise) - around(swap.from, swap.to, rise);
   }
@@ -66,4 +67,4 @@ class NeighbourCost {
   double value_ = 0, pending_ = 0;
 };
 
-}  // namespace qapviz::tiles
+}  // namespace qapviz::swaps

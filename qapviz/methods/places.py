@@ -4,13 +4,30 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
+from qapviz.sites import Hexagons, Sites
 from qapviz.subproblem import Restrictions
+
+
+def steps(sites: Sites, numbers: ArrayLike) -> Floats:
+    """Where these sites lie, with neighbours about 1 apart. A grid needs no width for this."""
+    if isinstance(sites, Lattice):
+        return sites.cells(numbers).astype(float)
+    if isinstance(sites, Hexagons):
+        return Hexagons(sites.shape, sites.span).centres(numbers)
+    return np.asarray((sites.centres(numbers) - sites.centres([0])) / sites.spacing)
+
+
+def step_length(sites: Sites) -> float:
+    """One step in the data's units."""
+    return sites.pitch if isinstance(sites, Lattice | Hexagons) else sites.spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +37,41 @@ class Places:
     open_cells: Floats  # positions, in steps of the finest grid
     room: Ints  # the number of places in each
     pins: Floats  # positions
+    sites: Ints  # the site number of each of `cells`; merged places have none
+    shared: bool = False  # whether a place holds any number of objects
 
     @classmethod
-    def of(cls, lattice: Lattice, allowed: Restrictions, objects: int) -> Places:
-        """Every place on the grid."""
+    def of(cls, sites: Sites, allowed: Restrictions, objects: int, share: bool = False) -> Places:
+        """Every place. With `share`, a site that has room for all the objects is one place."""
         pinned = np.array(list(allowed.pinned.values()), np.int64)
-        taken = np.bincount(pinned, minlength=lattice.size)[allowed.usable]
+        taken = np.bincount(pinned, minlength=sites.size)[allowed.usable]
         room = min(allowed.capacity or objects, objects) - taken
-        cells = lattice.cells(allowed.usable[room > 0])
-        return cls(cells.astype(float), room[room > 0], lattice.cells(pinned).astype(float))
+        usable, room = allowed.usable[room > 0], room[room > 0]
+        shared = share and (allowed.capacity or objects) >= objects
+        room = np.ones_like(room) if shared else room
+        return cls(steps(sites, usable), room, steps(sites, pinned), np.r_[usable, pinned], shared)
+
+    def assignment(self, allowed: Restrictions, free_places: NDArray[Any]) -> Ints:
+        """A site number for each object, where those without a pin take these places."""
+        pinned = list(allowed.pinned)
+        assignment = np.empty(len(free_places) + len(pinned), np.int64)
+        assignment[np.delete(np.arange(len(assignment)), pinned)] = self.sites[
+            self.cell_of[free_places]
+        ]
+        assignment[pinned] = self.sites[len(self.room) :]
+        return assignment
+
+    def layout(self, allowed: Restrictions, assignment: Ints) -> Ints:
+        """A place for each object of an allowed assignment."""
+        pinned = list(allowed.pinned)
+        free = np.delete(np.arange(len(assignment)), pinned)
+        free = free[np.argsort(assignment[free], kind="stable")]
+        cells = self.sites[: len(self.room)].searchsorted(assignment[free])
+        earlier = 0 if self.shared else np.arange(len(cells)) - cells.searchsorted(cells)
+        layout = np.empty(len(assignment), np.int64)
+        layout[free] = self.cell_of.searchsorted(cells) + earlier
+        layout[pinned] = self.open_count + np.arange(len(pinned))
+        return layout
 
     @cached_property
     def open_count(self) -> int:
@@ -52,10 +95,14 @@ class Places:
         """For each place."""
         return self.cells[self.cell_of]
 
-    def nearby(self, count: int) -> Ints:
-        """For each cell, the nearest open cells."""
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.open_cells)
+
+    def nearby(self, count: int, cells: NDArray[Any] | slice = slice(None)) -> Ints:
+        """For each of these cells, the nearest open cells."""
         ranks = range(1, min(count, len(self.open_cells)) + 1)
-        return np.asarray(KDTree(self.open_cells).query(self.cells, ranks)[1])
+        return np.asarray(self.tree.query(self.cells[cells], ranks)[1])
 
     def packed(self, count: int) -> Places:
         """Only this many open places, close to the middle or a pin, as few to a cell as may be."""
@@ -66,7 +113,8 @@ class Places:
         cells, room = np.unique(
             cell_of[np.lexsort((remoteness, -free_above))[:count]], return_counts=True
         )
-        return Places(self.open_cells[cells], room, self.pins)
+        sites = np.r_[self.sites[cells], self.sites[len(self.room) :]]
+        return Places(self.open_cells[cells], room, self.pins, sites)
 
     def merged(self) -> tuple[Places, Ints]:
         """Half as many places, and for each open one the two that it stands for.
@@ -78,7 +126,8 @@ class Places:
         cells, cell_of, room = np.unique(
             self.positions[pairs].mean(axis=1), axis=0, return_inverse=True, return_counts=True
         )
-        return Places(cells, room, self.pins), pairs[np.argsort(cell_of.ravel(), kind="stable")]
+        merged = Places(cells, room, self.pins, np.empty(0, np.int64))
+        return merged, pairs[np.argsort(cell_of.ravel(), kind="stable")]
 
 
 def _adjacent_in_pairs(points: Floats) -> Ints:

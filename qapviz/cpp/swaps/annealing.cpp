@@ -1,16 +1,14 @@
-#include "tiles/annealing.hpp"
+#include "swaps/annealing.hpp"
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "common/dispatch.hpp"
 #include "common/random.hpp"
 
-namespace qapviz::tiles {
+namespace qapviz::swaps {
 namespace {
 
-constexpr int kAdjacent = 9;        // a cell and those that touch it lead its row of `nearby`
 constexpr int kProbes = 255;        // swaps that are tried to find the typical change
 constexpr int kDescents = 4;        // rounds of the last, greedy stage, at most
 constexpr double kHopeless = 16;    // temperatures; a greater rise is refused without a draw
@@ -33,11 +31,11 @@ class Annealer {
       if (start[object] < board.open_places) movable_.push_back(object);
   }
 
-  void run(double heat, double chill, int sweeps, std::atomic<int64_t>& swept) {
+  void run(const double* temperatures, int sweeps, std::atomic<int64_t>& swept) {
     if (movable_.empty()) return;
     const double unit = typical_change();
     for (int sweep = 0; sweep < sweeps && !stop_; ++sweep, ++swept) {
-      sweep_at(unit * (heat + (chill - heat) * sweep / sweeps));
+      sweep_at(unit * temperatures[sweep]);
       keep_if_best();
     }
     for (int round = 0; round < kDescents && descend(kRounding * unit);) ++round;
@@ -64,14 +62,22 @@ class Annealer {
   // Mostly a short step. A leap to the side of a similar object frees one that is stranded.
   int destination(int object) {
     const int kind = random_.below(32);
-    if (kind < 18) return place_near(object, kAdjacent);
+    if (kind < 18) return place_near(object, board_.adjacent);
     if (kind < 24) return place_near(object, board_.nearby.columns);
     if (kind == 24) return random_.below(board_.open_places);
-    return place_near(board_.similar[object][random_.below(board_.similar.columns)], kAdjacent);
+    return place_near(board_.similar[object][random_.below(board_.similar.columns)],
+                      board_.adjacent);
   }
 
   Swap swap_of(int object, int place) const {
     return {object, layout_.occupant[place], layout_.place_of[object], place};
+  }
+
+  // Shared places have no occupant to exchange with, so now and then one is picked.
+  Swap proposal(int object) {
+    if (!board_.shared || random_.below(8)) return swap_of(object, destination(object));
+    const int other = movable_[random_.below(int(movable_.size()))];
+    return {object, other, layout_.place_of[object], layout_.place_of[other]};
   }
 
   bool moves(const Swap& swap) const {
@@ -88,7 +94,7 @@ class Annealer {
     std::vector<double> changes;
     for (int probe = 0; probe < kProbes; ++probe) {
       const int object = movable_[random_.below(int(movable_.size()))];
-      const Swap swap = swap_of(object, place_near(object, kAdjacent));
+      const Swap swap = swap_of(object, place_near(object, board_.adjacent));
       const double change = moves(swap) ? std::abs(cost_.change(swap)) : 0;
       if (change > 0) changes.push_back(change);
     }
@@ -100,7 +106,7 @@ class Annealer {
 
   void sweep_at(double temperature) {
     for (const int object : movable_) {
-      const Swap swap = swap_of(object, destination(object));
+      const Swap swap = proposal(object);
       if (!moves(swap)) continue;
       const double change = cost_.change(swap);
       if (change <= 0 ||
@@ -114,7 +120,7 @@ class Annealer {
   bool descend(double least_gain) {
     bool gained = false;
     for (const int object : movable_)
-      for (int k = 0; k < std::min(kAdjacent, board_.nearby.columns) && !stop_; ++k) {
+      for (int k = 0; k < std::min(board_.adjacent, board_.nearby.columns) && !stop_; ++k) {
         const Swap swap = swap_of(object, place_in(cells_near(object)[k]));
         if (moves(swap) && cost_.change(swap) < -least_gain) apply(swap), gained = true;
       }
@@ -135,35 +141,40 @@ class Annealer {
 };
 
 template <class Cost, class Terms>
-Annealed anneal_each(const Board& board, const Terms& terms, Table<int32_t> starts,
-                     const Schedule& schedule, const Watch& watch) {
-  Annealed annealed{{starts[0], starts[starts.rows]},
-                    std::vector<double>(starts.rows, std::numeric_limits<double>::infinity())};
+Found anneal_each(const Board& board, const Terms& terms, Table<int32_t> starts,
+                  const Schedule& schedule, const Watch& watch) {
+  Found annealed(starts);
+  const int sweeps = schedule.temperatures.columns;
   std::atomic<int64_t> swept{0};
   const auto task = [&](int64_t start, int, const Stop& stop) {
     vectorised([&] {
       Annealer<Cost> annealer(board, terms, starts[start], Random(schedule.seed, start), stop);
-      annealer.run(schedule.heat[start], schedule.chill, schedule.sweeps, swept);
+      annealer.run(schedule.temperatures[start], sweeps, swept);
       std::copy_n(annealer.best().begin(), starts.columns,
                   annealed.layouts.begin() + start * starts.columns);
       annealed.costs[start] = annealer.best_cost();
     });
   };
   for_each_task(starts.rows, schedule.threads, task,
-                [&](double) { return watch(double(swept) / schedule.sweeps / starts.rows); });
+                [&](double) { return watch(double(swept) / sweeps / starts.rows); });
   return annealed;
 }
 
 }  // namespace
 
-Annealed anneal(const Board& board, const StressTerms& terms, Table<int32_t> starts,
-                const Schedule& schedule, const Watch& watch) {
+Found anneal(const Board& board, const StressTerms& terms, Table<int32_t> starts,
+             const Schedule& schedule, const Watch& watch) {
   return anneal_each<StressCost>(board, terms, starts, schedule, watch);
 }
 
-Annealed anneal(const Board& board, const Links& links, Table<int32_t> starts,
-                const Schedule& schedule, const Watch& watch) {
+Found anneal(const Board& board, const Links& links, Table<int32_t> starts,
+             const Schedule& schedule, const Watch& watch) {
   return anneal_each<NeighbourCost>(board, links, starts, schedule, watch);
 }
 
-}  // namespace qapviz::tiles
+Found anneal(const Board& board, const Products& products, Table<int32_t> starts,
+             const Schedule& schedule, const Watch& watch) {
+  return anneal_each<ProductCost>(board, products, starts, schedule, watch);
+}
+
+}  // namespace qapviz::swaps

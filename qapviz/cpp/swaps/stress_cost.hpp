@@ -7,13 +7,14 @@
 #include <vector>
 
 #include "common/simd.hpp"
-#include "tiles/board.hpp"
+#include "swaps/board.hpp"
 
-namespace qapviz::tiles {
+namespace qapviz::swaps {
 
 struct StressTerms {
-  Table<float> weights;  // with a zero diagonal; without data, all are 1
-  double pitch;          // 0 for whichever suits the layout best
+  Table<float> dissimilarities;  // with a zero diagonal
+  Table<float> weights;          // with a zero diagonal; without data, all are 1
+  double pitch;                  // 0 for whichever suits the layout best
 };
 
 class StressCost {
@@ -62,7 +63,7 @@ class StressCost {
   }
 
   const float* dissimilarities(int object) const {
-    return object == kEmpty ? zeros_.data() : board_.dissimilarities[object];
+    return object == kEmpty ? zeros_.data() : terms_.dissimilarities[object];
   }
 
   const float* weights(int object) const {
@@ -138,4 +139,4 @@ class StressCost {
   Sums sums_, pending_;
 };
 
-}  // namespace qapviz::tiles
+}  // namespace qapviz::swaps

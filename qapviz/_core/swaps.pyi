@@ -1,0 +1,67 @@
+from collections.abc import Callable
+from typing import SupportsIndex
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapviz.common.arrays import Floats, Singles
+
+_Watch = Callable[[float], bool]  # takes the work done, and returns True to stop
+_Shorts = NDArray[np.int32]
+
+class Board:
+    def __init__(
+        self,
+        positions: Singles,
+        first: _Shorts,
+        cell_of: _Shorts,
+        open_places: int,
+        shared: bool,
+        nearby: _Shorts,
+        adjacent: int,
+        similar: _Shorts,
+    ) -> None: ...
+
+class Stress:
+    def __init__(self, dissimilarities: Singles, weights: Singles | None, pitch: float) -> None: ...
+
+class Links:
+    def __init__(
+        self, dissimilarities: Singles, first: _Shorts, cell: _Shorts, strength: Singles
+    ) -> None: ...
+
+class Products:
+    def __init__(self, among_objects: Floats, among_cells: Floats, unary: Floats) -> None: ...
+
+class Walks:
+    def __init__(
+        self,
+        room: _Shorts,
+        steps: int,
+        tenure: int,
+        precise: bool,
+        seed: SupportsIndex,
+        threads: int,
+    ) -> None: ...
+
+def anneal(
+    board: Board,
+    cost: Stress | Links | Products,
+    starts: _Shorts,
+    temperatures: Floats,
+    seed: SupportsIndex,
+    threads: int,
+    watch: _Watch,
+) -> tuple[_Shorts, Floats]: ...
+def tabu(
+    cost: Products, walks: Walks, starts: _Shorts, watch: _Watch
+) -> tuple[_Shorts, Floats]: ...
+def memetic(
+    cost: Products,
+    walks: Walks,
+    start: _Shorts,
+    populations: int,
+    size: int,
+    children: int,
+    watch: _Watch,
+) -> tuple[_Shorts, Floats]: ...

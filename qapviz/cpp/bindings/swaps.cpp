@@ -1,0 +1,224 @@
+#include <nanobind/stl/function.h>
+#include <nanobind/stl/optional.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "bindings/arrays.hpp"
+#include "swaps/annealing.hpp"
+#include "swaps/tabu.hpp"
+
+namespace qapviz {
+namespace {
+
+using namespace nb::literals;
+using namespace swaps;
+
+template <class T>
+Table<T> table(const Input<T, 2>& array) {
+  return {array.data(), int(array.shape(0)), int(array.shape(1))};
+}
+
+template <class Array>
+bool all_below(const Array& array, size_t end) {
+  return std::all_of(array.data(), array.data() + array.size(),
+                     [&](int32_t value) { return value >= 0 && size_t(value) < end; });
+}
+
+template <class Array>
+bool has_shape(const Array& array, size_t rows, size_t columns) {
+  return array.shape(array.ndim() - 2) == rows && array.shape(array.ndim() - 1) == columns;
+}
+
+// Whether these are the bounds of `rows` runs that together hold `total` entries.
+bool are_bounds(const Input<int32_t, 1>& first, size_t rows, size_t total) {
+  const int32_t* at = first.data();
+  return first.size() == rows + 1 && at[0] == 0 && size_t(at[rows]) == total &&
+         std::is_sorted(at, at + rows + 1);
+}
+
+nb::tuple as_arrays(Found found, size_t objects) {
+  const size_t count = found.costs.size();
+  return nb::make_tuple(to_numpy(std::move(found.layouts), {count, objects}),
+                        to_numpy(std::move(found.costs), {count}));
+}
+
+// These keep alive the arrays that a Board and a cost point into.
+struct BoardArrays {
+  Input<float, 2> positions;
+  Input<int32_t, 1> first, cell_of;
+  int open_places;
+  bool shared;
+  Input<int32_t, 2> nearby;
+  int adjacent;
+  Input<int32_t, 2> similar;
+
+  Board board() const {
+    const size_t cells = positions.shape(0);
+    const int32_t* end = first.data() + first.size();
+    require(positions.shape(1) == 3 && are_bounds(first, cells, cell_of.size()) &&
+                std::adjacent_find(first.data(), end) == end && all_below(cell_of, cells) &&
+                open_places > 0 && size_t(open_places) <= cell_of.size(),
+            "each cell needs a position and its places");
+    require(nearby.shape(0) == cells && adjacent > 0 && nearby.size() && similar.size() &&
+                all_below(nearby, cell_of(open_places - 1) + 1) &&
+                all_below(similar, similar.shape(0)),
+            "each cell needs open cells nearby, and each object similar ones");
+    return {table(positions), first.data(),  cell_of.data(), open_places,
+            shared,           table(nearby), adjacent,       table(similar)};
+  }
+};
+
+struct StressArrays {
+  Input<float, 2> dissimilarities;
+  std::optional<Input<float, 2>> weights;
+  double pitch;
+
+  StressTerms terms(const Board& board) const {
+    const size_t count = board.objects();
+    require(
+        has_shape(dissimilarities, count, count) && (!weights || has_shape(*weights, count, count)),
+        "the matrices need a row and a column for each object");
+    return {table(dissimilarities), weights ? table(*weights) : Table<float>{}, pitch};
+  }
+};
+
+struct LinkArrays {
+  Input<float, 2> dissimilarities;
+  Input<int32_t, 1> first, cell;
+  Input<float, 1> strength;
+
+  Links terms(const Board& board) const {
+    require(has_shape(dissimilarities, board.objects(), board.objects()) && !board.shared &&
+                board.objects() == board.places(),
+            "each place needs one object");
+    require(are_bounds(first, board.cells(), cell.size()) && all_below(cell, board.cells()) &&
+                strength.size() == cell.size(),
+            "the links must be a sparse matrix over the cells");
+    return {table(dissimilarities), first.data(), cell.data(), strength.data()};
+  }
+};
+
+struct ProductArrays {
+  Input<double, 3> among_objects, among_cells;
+  Input<double, 2> unary;
+
+  Products products() const {
+    const size_t terms = among_objects.shape(0), m = unary.shape(0), n = unary.shape(1);
+    require(
+        (terms == 1 || terms == 2) && among_cells.shape(0) == terms && unary.size() &&
+            has_shape(among_objects, m, m) && has_shape(among_cells, n, n),
+        "one or two terms are needed, each with a matrix for the objects and one for the cells");
+    Products products{{}, {}, table(unary)};
+    for (size_t t = 0; t < terms; ++t) {
+      products.among_objects.push_back({among_objects.data() + t * m * m, int(m), int(m)});
+      products.among_cells.push_back({among_cells.data() + t * n * n, int(n), int(n)});
+    }
+    return products;
+  }
+
+  Products terms(const Board& board) const {
+    require(has_shape(unary, board.objects(), board.cells()), "the cost does not fit the board");
+    return products();
+  }
+};
+
+// Each start must put every object somewhere, and nowhere more than room(there).
+template <class Room>
+void check_starts(const Input<int32_t, 2>& starts, size_t objects, size_t places, Room room) {
+  require(starts.shape(0) && starts.shape(1) == objects && all_below(starts, places),
+          "each start needs a place for every object");
+  std::vector<int> load(places);
+  for (size_t start = 0; start < starts.shape(0); ++start) {
+    for (size_t i = 0; i < objects; ++i)
+      require(++load[starts(start, i)] <= room(starts(start, i)), "a start crowds a place");
+    for (size_t i = 0; i < objects; ++i) load[starts(start, i)] = 0;
+  }
+}
+
+template <class Arrays>
+void bind_annealing(nb::module_& module) {
+  module.def(
+      "anneal",
+      [](const BoardArrays& arrays, const Arrays& cost, Input<int32_t, 2> starts,
+         Input<double, 2> temperatures, uint64_t seed, int threads, const Watch& watch) {
+        const Board board = arrays.board();
+        const auto terms = cost.terms(board);
+        check_starts(starts, board.objects(), board.places(),
+                     [&](int) { return board.shared ? board.objects() : 1; });
+        require(temperatures.shape(0) == starts.shape(0), "each start needs its temperatures");
+        const Schedule schedule{table(temperatures), seed, threads};
+        return as_arrays(
+            without_gil([&] { return anneal(board, terms, table(starts), schedule, watch); }),
+            board.objects());
+      },
+      "board"_a, "cost"_a, "starts"_a, "temperatures"_a, "seed"_a, "threads"_a, "watch"_a);
+}
+
+struct WalkArrays {
+  Input<int32_t, 1> room;
+  int64_t steps;
+  int tenure;
+  bool precise;
+  uint64_t seed;
+  int threads;
+
+  Walks walks(const Products& products, const Input<int32_t, 2>& starts) const {
+    require(room.size() == size_t(products.cells()) && all_below(room, products.objects() + 1) &&
+                steps > 0 && tenure >= 0,
+            "a walk needs the room in each cell, steps and a tenure");
+    check_starts(starts, products.objects(), products.cells(), [&](int at) { return room(at); });
+    return {room.data(), steps, tenure, precise, seed, threads};
+  }
+};
+
+nb::tuple tabu_from(const ProductArrays& cost, const WalkArrays& arrays, Input<int32_t, 2> starts,
+                    const Watch& watch) {
+  const Products products = cost.products();
+  const Walks walks = arrays.walks(products, starts);
+  return as_arrays(without_gil([&] { return tabu(products, table(starts), walks, watch); }),
+                   products.objects());
+}
+
+nb::tuple memetic_from(const ProductArrays& cost, const WalkArrays& arrays, Input<int32_t, 2> start,
+                       int64_t populations, int size, int64_t children, const Watch& watch) {
+  const Products products = cost.products();
+  const Walks walks = arrays.walks(products, start);
+  require(size > 1, "a population needs two members");
+  const Breeding breeding{populations, size, children};
+  return as_arrays(
+      without_gil([&] { return memetic(products, start.data(), walks, breeding, watch); }),
+      products.objects());
+}
+
+}  // namespace
+
+void bind_swaps(nb::module_& module) {
+  nb::class_<BoardArrays>(module, "Board")
+      .def(nb::init<Input<float, 2>, Input<int32_t, 1>, Input<int32_t, 1>, int, bool,
+                    Input<int32_t, 2>, int, Input<int32_t, 2>>(),
+           "positions"_a, "first"_a, "cell_of"_a, "open_places"_a, "shared"_a, "nearby"_a,
+           "adjacent"_a, "similar"_a);
+  nb::class_<StressArrays>(module, "Stress")
+      .def(nb::init<Input<float, 2>, std::optional<Input<float, 2>>, double>(), "dissimilarities"_a,
+           "weights"_a.none(), "pitch"_a);
+  nb::class_<LinkArrays>(module, "Links")
+      .def(nb::init<Input<float, 2>, Input<int32_t, 1>, Input<int32_t, 1>, Input<float, 1>>(),
+           "dissimilarities"_a, "first"_a, "cell"_a, "strength"_a);
+  nb::class_<ProductArrays>(module, "Products")
+      .def(nb::init<Input<double, 3>, Input<double, 3>, Input<double, 2>>(), "among_objects"_a,
+           "among_cells"_a, "unary"_a);
+  nb::class_<WalkArrays>(module, "Walks")
+      .def(nb::init<Input<int32_t, 1>, int64_t, int, bool, uint64_t, int>(), "room"_a, "steps"_a,
+           "tenure"_a, "precise"_a, "seed"_a, "threads"_a);
+  bind_annealing<StressArrays>(module);
+  bind_annealing<LinkArrays>(module);
+  bind_annealing<ProductArrays>(module);
+  module.def("tabu", tabu_from, "cost"_a, "walks"_a, "starts"_a, "watch"_a);
+  module.def("memetic", memetic_from, "cost"_a, "walks"_a, "start"_a, "populations"_a, "size"_a,
+             "children"_a, "watch"_a);
+}
+
+}  // namespace qapviz
+
+NB_MODULE(swaps, module) { qapviz::bind_swaps(module); }

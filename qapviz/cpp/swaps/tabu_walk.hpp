@@ -1,0 +1,354 @@
+// Tabu search over a cost made of products. Each step makes the best move that is not forbidden:
+// an exchange of two objects, or a shift of one to a cell that has room.
+//
+// A table holds what each object would cost in each cell, and another what each exchange would
+// change. A move alters both by one outer product a term, so a step is a few vector passes.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <limits>
+#include <vector>
+
+#include "common/parallel.hpp"
+#include "common/random.hpp"
+#include "swaps/products.hpp"
+
+namespace qapviz::swaps {
+
+// A matrix whose rows are whole vectors, and begin where a vector may.
+template <class Real>
+class Padded {
+ public:
+  Padded(int rows, int columns, Real value = 0)
+      : width((columns + kLanes<Real> - 1) / kLanes<Real> * kLanes<Real>),
+        packs_(size_t(rows) * width / kLanes<Real>) {
+    fill(value);
+  }
+  explicit Padded(const Table<double>& table) : Padded(table.rows, table.columns) {
+    for (int row = 0; row < table.rows; ++row) std::copy_n(table[row], table.columns, (*this)[row]);
+  }
+
+  void fill(Real value) { std::fill_n((*this)[0], packs_.size() * kLanes<Real>, value); }
+  Real* operator[](int row) { return reinterpret_cast<Real*>(packs_.data()) + size_t(row) * width; }
+  const Real* operator[](int row) const {
+    return reinterpret_cast<const Real*>(packs_.data()) + size_t(row) * width;
+  }
+
+  int width;
+
+ private:
+  std::vector<Pack<Real>> packs_;
+};
+
+// What all walks over one instance share.
+template <class Real>
+struct TabuInstance {
+  TabuInstance(const Products& products, const int32_t* room)
+      : products(products), room(room, room + products.cells()), unary(products.unary) {
+    const int m = products.objects(), n = products.cells();
+    for (int t = 0; t < products.terms(); ++t) {
+      a.emplace_back(products.among_objects[t]);
+      b.emplace_back(products.among_cells[t]);
+      mutual[t] = symmetric(products.among_objects[t]) ? 2 : 0;
+    }
+    int64_t places = 0;
+    for (int cell = 0; cell < n; ++cell) places += room[cell];
+    shifts = places > m;
+    exchanges = *std::min_element(room, room + n) < m;
+    const Table<double>& own = products.unary;
+    object_kind = kinds(products.among_objects,
+                        [&](int i, int j) { return std::equal(own[i], own[i] + n, own[j]); });
+    cell_kind = kinds(products.among_cells, [&](int k, int l) {
+      for (int i = 0; i < m; ++i)
+        if (own[i][k] != own[i][l]) return false;
+      return room[k] == 1 && room[l] == 1;
+    });
+  }
+
+  const Products& products;
+  std::vector<int32_t> room;
+  Padded<Real> unary;
+  std::vector<Padded<Real>> a, b;
+  Real mutual[2] = {};
+  bool shifts, exchanges;
+  // Twins are of one kind. Exchanging them changes nothing, and would only use up steps.
+  std::vector<int32_t> object_kind, cell_kind;
+
+ private:
+  static bool symmetric(const Table<double>& table) {
+    for (int i = 0; i < table.rows; ++i)
+      for (int j = 0; j < i; ++j)
+        if (table[i][j] != table[j][i]) return false;
+    return true;
+  }
+
+  template <class Alike>
+  static std::vector<int32_t> kinds(const std::vector<Table<double>>& tables, Alike alike) {
+    const auto twins = [&](int i, int j) {
+      for (const Table<double>& table : tables) {
+        if (table[i][j] != table[j][i]) return false;
+        for (int k = 0; k < table.rows; ++k)
+          if (k != i && k != j && table[i][k] != table[j][k]) return false;
+      }
+      return alike(i, j);
+    };
+    std::vector<int32_t> kind(tables[0].rows);
+    for (int i = 0; i < int(kind.size()); ++i)
+      while (kind[i] < i && !(kind[kind[i]] == kind[i] && twins(i, kind[i]))) ++kind[i];
+    return kind;
+  }
+};
+
+template <class Real, int kTerms>
+class TabuWalk {
+ public:
+  explicit TabuWalk(const TabuInstance<Real>& instance)
+      : in_(instance),
+        m_(instance.products.objects()),
+        n_(instance.products.cells()),
+        costs_(m_, n_),
+        changes_(instance.exchanges ? m_ : 0, m_, kNever),
+        forbidden_(instance.exchanges ? m_ : 0, m_, kNever),
+        left_(instance.exchanges ? m_ : 0, n_),
+        by_object_(2 * kTerms, m_),
+        by_cell_(kTerms, n_),
+        full_(1, n_, kNever),
+        own_(m_),
+        resting_(m_),
+        vacancies_(n_) {}
+
+  // Walks on from `cells`, and leaves there the best layout that it met. After a move, the way
+  // back is forbidden for a random number of steps up to `tenure`. `last` is where the walk ended.
+  void walk(std::vector<int32_t>& cells, int steps, int tenure, Random& random, const Stop& stop) {
+    begin(cells);
+    double excess = 0;  // over the best layout
+    Move move = update_and_choose<false>(1, 0);
+    for (int step = 1; step <= steps && !stop.load(std::memory_order_relaxed); ++step) {
+      if (move.object == kEmpty) {
+        move = update_and_choose<false>(step + 1, Real(-excess));
+        continue;
+      }
+      excess += move.change;
+      const Move made = move;
+      make(made, step + 2 + random.below(tenure + 1), step + 2 + random.below(tenure + 1));
+      if (excess < 0) excess = 0, cells = last;
+      move = update_and_choose<true>(step + 1, Real(-excess), made);
+    }
+  }
+
+  std::vector<int32_t> last;
+
+ private:
+  static constexpr int kWidth = kLanes<Real>;
+  static constexpr Real kNever = std::numeric_limits<Real>::infinity();
+  using Vector = Vec<Real>;
+
+  struct Move {
+    int object = kEmpty, other = kEmpty, cell = 0;
+    Real change = kNever;
+  };
+
+  // The lowest value in each lane so far, and the row that it came from.
+  struct Lowest {
+    Vector value = Vector{} + kNever, row{};
+
+    void add(const Vector& values, int from) {
+      row = values < value ? Vector{} + Real(from) : row;
+      value = values < value ? values : value;
+    }
+    int lane() const {
+      int best = 0;
+      for (int lane = 1; lane < kWidth; ++lane) best = value[lane] < value[best] ? lane : best;
+      return best;
+    }
+  };
+
+  void begin(const std::vector<int32_t>& cells) {
+    last = cells;
+    vacancies_ = in_.room;
+    for (const int cell : cells) --vacancies_[cell];
+    for (int cell = 0; cell < n_; ++cell) full_[0][cell] = vacancies_[cell] > 0 ? 0 : kNever;
+    left_.fill(0);
+    std::fill(resting_.begin(), resting_.end(), 0);
+    const int width = costs_.width;
+    for (int i = 0; i < m_; ++i) {
+      Real* row = costs_[i];
+      std::copy_n(in_.unary[i], width, row);
+      for (int t = 0; t < kTerms; ++t)
+        for (int j = 0; j < m_; ++j)
+          if (const Real factor = in_.a[t][j][i]; factor != 0) {
+            const Real* b = in_.b[t][cells[j]];
+            for (int k = 0; k < width; k += kWidth)
+              store(row + k, load(row + k) + factor * load(b + k));
+          }
+      own_[i] = row[cells[i]];
+    }
+    if (in_.exchanges)
+      for (int i = 0; i < m_; ++i) price_exchanges(i, i + 1);
+  }
+
+  // Fills in the exchanges of r with the objects from `first` on.
+  void price_exchanges(int r, int first) {
+    const int32_t *cells = last.data(), *objects = in_.object_kind.data();
+    const int32_t* kinds = in_.cell_kind.data();
+    const int k = cells[r], kind = objects[r], cell_kind = kinds[k];
+    const size_t across = costs_.width, down = changes_.width;
+    const Real *row = costs_[r], *column = costs_[0] + k, *own = own_.data();
+    const Real *left = left_[r], *left_here = left_[0] + k, mine = own[r];
+    const Real *a[kTerms], *b[kTerms];
+    Real mutual[kTerms];
+    for (int t = 0; t < kTerms; ++t)
+      a[t] = in_.a[t][r], b[t] = in_.b[t][k], mutual[t] = in_.mutual[t];
+    Real *changes = changes_[0], *forbidden = forbidden_[0];
+    const auto price = [&](int j, size_t at) {
+      const int l = cells[j];
+      Real change = (row[l] - mine) + (column[j * across] - own[j]);
+      for (int t = 0; t < kTerms; ++t) change += mutual[t] * a[t][j] * b[t][l];
+      changes[at] = objects[j] == kind || kinds[l] == cell_kind ? kNever : change;
+      forbidden[at] = std::min(left[l], left_here[j * across]);
+    };
+    for (int j = first; j < r; ++j) price(j, j * down + r);
+    for (int j = r + 1, m = m_; j < m; ++j) price(j, r * down + j);
+  }
+
+  // Moves the objects, and sets out the vectors whose outer products alter the tables.
+  void make(const Move& move, int until, int other_until) {
+    const int r = move.object, s = move.other, k = last[r], l = move.cell;
+    last[r] = l;
+    resting_[r] = until;
+    if (in_.exchanges) left_[r][k] = Real(until);
+    if (s == kEmpty) {
+      ++vacancies_[k], full_[0][k] = 0;
+      if (--vacancies_[l] == 0) full_[0][l] = kNever;
+    } else {
+      last[s] = k;
+      resting_[s] = other_until, left_[s][l] = Real(other_until);
+    }
+    for (int t = 0; t < kTerms; ++t) {
+      Real *x = by_object_[2 * t], *y = by_object_[2 * t + 1], *g = by_cell_[t];
+      const Real *a = in_.a[t][r], *from = in_.b[t][k], *to = in_.b[t][l];
+      for (int j = 0; j < by_object_.width; j += kWidth)
+        store(x + j, s == kEmpty ? load(a + j) : load(a + j) - load(in_.a[t][s] + j));
+      for (int c = 0; c < by_cell_.width; c += kWidth) store(g + c, load(to + c) - load(from + c));
+      if (in_.exchanges)
+        for (int j = 0; j < m_; ++j) y[j] = g[last[j]];
+    }
+  }
+
+  // A forbidden move is allowed if its change is below `aspiration`.
+  template <bool kMoved>
+  Move update_and_choose(int step, Real aspiration, const Move& made = {}) {
+    if (kMoved) update_costs();
+    const Move shift = in_.shifts ? best_shift(step, aspiration) : Move{};
+    if (!in_.exchanges) return shift;
+    if (kMoved) {
+      update_changes();
+      price_exchanges(made.object, 0);
+      if (made.other != kEmpty) price_exchanges(made.other, 0);
+    }
+    const Move exchange = best_exchange(Real(step), aspiration);
+    return shift.change < exchange.change ? shift : exchange;
+  }
+
+  void update_costs() {
+    const int width = costs_.width, m = m_;
+    const Real *x[kTerms], *g[kTerms];
+    for (int t = 0; t < kTerms; ++t) x[t] = by_object_[2 * t], g[t] = by_cell_[t];
+    Real *row = costs_[0], *own = own_.data();
+    const int32_t* cells = last.data();
+    for (int i = 0; i < m; ++i, row += width) {
+      Real factor[kTerms];
+      for (int t = 0; t < kTerms; ++t) factor[t] = x[t][i];
+      for (int k = 0; k < width; k += kWidth) {
+        Vector rise = factor[0] * load(g[0] + k);
+        for (int t = 1; t < kTerms; ++t) rise += factor[t] * load(g[t] + k);
+        store(row + k, load(row + k) + rise);
+      }
+    }
+    row = costs_[0];
+    for (int i = 0; i < m; ++i, row += width) own[i] = row[cells[i]];
+  }
+
+  // The upper triangle, a strip of columns at a time.
+  void update_changes() {
+    const int width = changes_.width, m = m_;
+    const Real *x[kTerms], *y[kTerms];
+    for (int t = 0; t < kTerms; ++t) x[t] = by_object_[2 * t], y[t] = by_object_[2 * t + 1];
+    for (int j = 0; j < width; j += kWidth) {
+      Vector xs[kTerms], ys[kTerms];
+      for (int t = 0; t < kTerms; ++t) xs[t] = load(x[t] + j), ys[t] = load(y[t] + j);
+      Real* at = changes_[0] + j;
+      for (int i = 0, end = std::min(j + kWidth, m) - 1; i < end; ++i, at += width) {
+        Vector change = load(at);
+        for (int t = 0; t < kTerms; ++t) change -= (x[t][i] - xs[t]) * (y[t][i] - ys[t]);
+        store(at, change);
+      }
+    }
+  }
+
+  Move best_exchange(Real step, Real aspiration) const {
+    const int width = changes_.width, m = m_;
+    const Vector never = Vector{} + kNever;
+    Lowest lowest;
+    for (int j = 0; j < width; j += kWidth) {
+      const Real *changes = changes_[0] + j, *forbidden = forbidden_[0] + j;
+      const auto allowed = [&](int i) {
+        const Vector change = load(changes + size_t(i) * width);
+        const Vector ceiling =
+            load(forbidden + size_t(i) * width) < step ? never : Vector{} + aspiration;
+        return change < ceiling ? change : never;
+      };
+      // The last strip may have an odd number of rows, but the row after them holds only kNever.
+      Vector even = never, odd = never;
+      for (int i = 0, end = std::min(j + kWidth, m) - 1; i < end; i += 2) {
+        const Vector one = allowed(i), two = allowed(i + 1);
+        even = one < even ? one : even, odd = two < odd ? two : odd;
+      }
+      lowest.add(even < odd ? even : odd, j);
+    }
+    const int lane = lowest.lane(), s = int(lowest.row[lane]) + lane;
+    const Real change = lowest.value[lane];
+    if (!(change < kNever)) return {};
+    int r = 0;
+    while (changes_[r][s] != change || !(forbidden_[r][s] < step || change < aspiration)) ++r;
+    return {r, s, last[s], change};
+  }
+
+  Move best_shift(int step, Real aspiration) const {
+    const int width = costs_.width;
+    const Vector never = Vector{} + kNever;
+    Vector lanes;
+    for (int lane = 0; lane < kWidth; ++lane) lanes[lane] = Real(lane);
+    const Real* full = full_[0];
+    Lowest lowest;
+    for (int i = 0; i < m_; ++i) {
+      const Real* row = costs_[i];
+      const int here = last[i] / kWidth * kWidth;
+      const auto open = [&](int k) { return load(row + k) + load(full + k); };
+      Vector least = lanes == Real(last[i] - here) ? never : open(here), more = never;
+      for (int k = 0; k < here; k += kWidth) least = open(k) < least ? open(k) : least;
+      for (int k = here + kWidth; k < width; k += kWidth) more = open(k) < more ? open(k) : more;
+      least = (more < least ? more : least) - own_[i];
+      lowest.add(least < (resting_[i] < step ? kNever : aspiration) ? least : never, i);
+    }
+    const int lane = lowest.lane(), r = int(lowest.row[lane]);
+    const Real change = lowest.value[lane];
+    if (!(change < kNever)) return {};
+    int cell = lane;
+    while (cell == last[r] || (costs_[r][cell] + full[cell]) - own_[r] != change) cell += kWidth;
+    return {r, kEmpty, cell, change};
+  }
+
+  const TabuInstance<Real>& in_;
+  const int m_, n_;
+  Padded<Real> costs_;                // of each object in each cell, the others standing still
+  Padded<Real> changes_, forbidden_;  // for each exchange: its change, and its last forbidden step
+  Padded<Real> left_;                 // the last step at which an object may not return to a cell
+  Padded<Real> by_object_, by_cell_;
+  Padded<Real> full_;  // kNever for a cell without room
+  std::vector<Real> own_;
+  std::vector<int32_t> resting_, vacancies_;  // an object makes no shift until it has rested
+};
+
+}  // namespace qapviz::swaps

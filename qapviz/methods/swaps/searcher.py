@@ -1,0 +1,212 @@
+"""Annealing, tabu search and the memetic search, for the maps of one whole Subproblem."""
+
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapviz._core import swaps as kernels
+from qapviz.common.arrays import Floats, Ints, bands
+from qapviz.errors import InputError
+from qapviz.methods.pairs import ScaledPairs, scaled_pairs
+from qapviz.methods.places import Places, step_length
+from qapviz.methods.pool import Pool
+from qapviz.methods.run import Run
+from qapviz.methods.swaps.annealing import (
+    NEARBY_CELLS,
+    PITCHES,
+    SIMILAR_OBJECTS,
+    Annealer,
+    smallest,
+)
+from qapviz.methods.swaps.products import Products, products
+from qapviz.problem.sources import paced
+from qapviz.subproblem import Restrictions, Subproblem
+
+MOST_SITES = 512**2
+MOST_PLACES = 1 << 24
+# A step of tabu search visits every object on every site, so a large map is searched in windows.
+WHOLE_TABLE, WHOLE_SITES = 1 << 16, 1024
+WINDOW_OBJECTS, WINDOW_SITES = 128, 512
+PRECISE = 100  # where one term is this many times the objective, single precision will not do
+QUICKLY_SCORED = 300  # objects
+TENURE = 0.3  # times the number of objects
+
+
+def restrictions_of(sub: Subproblem) -> Restrictions:
+    """Those of a whole Subproblem, in which all objects but the pinned share their candidates."""
+    pinned = {i: int(own[0]) for i, own in enumerate(sub.candidates) if len(own) == 1}
+    return Restrictions(max(sub.candidates, key=len), pinned, sub.capacity)
+
+
+class Searcher:
+    """Maps come and go as Pools of assignments, with their objectives in the data's units."""
+
+    def __init__(
+        self,
+        run: Run,
+        sub: Subproblem,
+        allowed: Restrictions | None = None,
+        pairs: ScaledPairs | None = None,
+    ) -> None:
+        self.run, self.sub, self.allowed = run, sub, allowed or restrictions_of(sub)
+        self.rng, self._pairs = np.random.default_rng([run.seed, 1]), pairs
+        self.free = np.setdiff1d(np.arange(len(sub)), list(self.allowed.pinned))
+        usable, capacity = len(self.allowed.usable), self.allowed.capacity or len(sub)
+        if usable > MOST_SITES or (capacity < len(sub) and usable * capacity > MOST_PLACES):
+            raise InputError(
+                f"Annealing and tabu search take at most {MOST_SITES:,} sites, with room for "
+                f"{MOST_PLACES:,} objects in all, and {sub.sites.title} has more. Use fewer "
+                "sites, or the method 'auto' on a lattice without pins, mask or capacity."
+            )
+        self.places = Places.of(sub.sites, self.allowed, len(sub), share=True)
+        self._room = np.full(len(self.places.room), len(sub))
+        self._room = self._room if self.places.shared else self.places.room
+
+    @property
+    def pairs(self) -> ScaledPairs:
+        self._pairs = self._pairs or scaled_pairs(self.run.problem, self.run.budget)
+        return self._pairs
+
+    @property
+    def has_choice(self) -> bool:
+        return len(self.free) > 0 and len(self.places.room) > 1
+
+    def scored(self, assignments: Iterable[Ints]) -> Pool:
+        """Once the budget has stopped, only the first of many large maps is kept."""
+        maps, objectives = [], []
+        for assignment in assignments:
+            maps.append(assignment)
+            objectives.append(self.sub.cost(assignment))
+            if len(assignment) > QUICKLY_SCORED and self.run.budget.stopped():
+                break
+        return Pool(np.array(maps), np.array(objectives))
+
+    def at_random(self, count: int) -> Pool:
+        places, size = self.places, len(self.free)
+        chosen = [self.rng.choice(places.open_count, size, places.shared) for _ in range(count)]
+        return self.scored(np.array([places.assignment(self.allowed, each) for each in chosen]))
+
+    def anneal(self, pool: Pool, heat: float | Floats, chill: float, sweeps: int) -> Pool:
+        """Each map annealed, and none worse. The temperature falls by equal ratios."""
+        if not self.has_choice or self.run.budget.stopped():
+            return pool
+        layouts = np.array([self.places.layout(self.allowed, each) for each in pool.maps])
+        temperatures = np.geomspace(np.broadcast_to(heat, len(layouts)), chill, sweeps).T
+        found, _ = self._annealer.anneal(layouts, temperatures)
+        return self._no_worse(pool, self.places.sites[self.places.cell_of[found]])
+
+    def tabu(self, pool: Pool, steps: int, precise: bool = False) -> Pool:
+        """The best map of a walk of so many steps an object from each map."""
+        if not self.has_choice or self.run.budget.stopped():
+            return pool
+        if self._is_small:
+            cost, watch = self._whole, self.run.budget.watch("tabu search", len(pool.maps))
+            walks = self._walks(cost, self._room, len(self.free), steps, pool.lowest, precise)
+            found, _ = kernels.tabu(cost.compiled, walks, self._cells(pool.maps), watch)
+            return self._no_worse(pool, self._assignments(found))
+        seeds = self.rng.spawn(len(pool.maps))
+        with ThreadPoolExecutor(self.run.threads) as threads:
+            maps = threads.map(partial(self._by_windows, steps), pool.maps, seeds)
+            return self._no_worse(pool, np.array(list(maps)))
+
+    def memetic(self, pool: Pool, steps: int, populations: int, size: int, children: int) -> Pool:
+        """The best map of these populations, of which the first includes the pool's best."""
+        if not self.has_choice or self.run.budget.stopped():
+            return pool.best()
+        budget, cost, start = self.run.budget, self._whole, self._cells(pool.best().maps)
+        walks = self._walks(cost, self._room, len(self.free), steps, pool.lowest, False)
+        watch = budget.watch("populations", None if budget.fills else populations)
+        found, _ = kernels.memetic(cost.compiled, walks, start, populations, size, children, watch)
+        return self._no_worse(pool.best(), self._assignments(found))
+
+    def _no_worse(self, pool: Pool, assignments: Ints) -> Pool:
+        """The compiled costs are rounded, so the best map of all is checked against the data."""
+        found = self.scored(assignments)
+        return (found if found.lowest <= pool.lowest else pool.best() + found).best(len(pool.maps))
+
+    @cached_property
+    def _annealer(self) -> Annealer:
+        sub, places, count = self.sub, self.places, len(self.sub)
+        cells, open_cells = places.sites, places.sites[: len(places.room)]
+        if sub.flows is not None:  # what suits an object may be any site, however far
+            cost = products(sub, np.arange(count), cells, None).compiled
+            anywhere = np.tile(np.arange(len(open_cells)), (len(cells), 1))
+            alone = np.arange(count)[:, None]
+            return Annealer(self.run, places, cost, alone, "annealing", anywhere, len(open_cells))
+        pairs, similar = self.pairs, []
+        for band in paced(bands(count, count), self.run.budget):
+            known = True if pairs.weights is None else pairs.weights[band] > 0
+            given = np.where(known, pairs.dissimilarities[band], np.float32(np.inf))
+            similar.append(smallest(given, SIMILAR_OBJECTS))
+        if sub.sites.table is not None:
+            cost = products(sub, np.arange(count), cells, None).compiled
+            apart = sub.sites.distances(cells, open_cells)
+            nearby = np.argsort(apart, axis=1, kind="stable")[:, :NEARBY_CELLS]
+            return Annealer(self.run, places, cost, np.vstack(similar), "annealing", nearby)
+        pitch = float(np.clip(step_length(sub.sites) / pairs.length_unit, *PITCHES))
+        stress = kernels.Stress(pairs.dissimilarities, pairs.weights, pitch)
+        return Annealer(self.run, places, stress, np.vstack(similar), "annealing")
+
+    @property
+    def _is_small(self) -> bool:
+        sites = len(self._room)
+        fits = sites <= WHOLE_SITES and sites * len(self.free) <= WHOLE_TABLE
+        return fits or self.sub.flows is not None
+
+    @cached_property
+    def _whole(self) -> Products:
+        anywhere = self.places.assignment(self.allowed, np.zeros(len(self.free), np.int64))
+        return products(self.sub, self.free, self.places.sites[: len(self._room)], anywhere)
+
+    def _cells(self, assignments: Ints) -> NDArray[np.int32]:
+        open_sites = self.places.sites[: len(self._room)]
+        return open_sites.searchsorted(assignments[:, self.free]).astype(np.int32)
+
+    def _assignments(self, cells: NDArray[np.int32]) -> Ints:
+        first = np.cumsum(self.places.room) - self.places.room
+        return np.array([self.places.assignment(self.allowed, first[each]) for each in cells])
+
+    def _walks(
+        self,
+        cost: Products,
+        room: Ints,
+        count: int,
+        steps: int,
+        objective: float,
+        precise: bool,
+        rng: np.random.Generator | None = None,
+    ) -> kernels.Walks:
+        return kernels.Walks(
+            np.minimum(room, count).astype(np.int32),
+            steps * count,
+            int(TENURE * count) + 1,
+            precise or cost.unit > PRECISE * objective,
+            int((rng or self.rng).integers(2**63)),
+            self.run.threads,
+        )
+
+    def _by_windows(self, steps: int, assignment: Ints, rng: np.random.Generator) -> Ints:
+        """A window is some objects that stand close together, and the sites around them."""
+        budget, free, places = self.run.budget, self.free, self.places
+        assignment, waiting = assignment.copy(), np.ones(len(free), bool)
+        while waiting.any() and not budget.stopped():
+            cells = self._cells(assignment[None])[0]
+            centre = assignment[free[rng.choice(np.flatnonzero(waiting))]]
+            apart = self.sub.sites.distances([centre], assignment[free])[0]
+            inside = np.lexsort((~waiting, apart))[:WINDOW_OBJECTS]
+            waiting[inside] = False
+            around = places.nearby(max(WINDOW_SITES // len(inside), 9), cells[inside])
+            room = self._room - np.bincount(np.delete(cells, inside), minlength=len(self._room))
+            window = np.union1d(around, cells[inside])
+            window = window[room[window] > 0]
+            cost = products(self.sub, free[inside], places.sites[window], assignment)
+            walks = self._walks(cost, room[window], len(inside), steps, np.inf, True, rng)
+            start = window.searchsorted(cells[inside]).astype(np.int32)[None]
+            (found,), _ = kernels.tabu(
+                cost.compiled, walks, start, lambda _: bool(budget.stopped())
+            )
+            assignment[free[inside]] = places.sites[window[found]]
+        return assignment
