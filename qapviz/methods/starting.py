@@ -151,8 +151,8 @@ def _matched(points: Floats, positions: Floats) -> Ints:
     axis, half = np.ptp(positions, axis=0).argmax(), len(positions) // 2
     ranked = np.argsort(positions[:, axis], kind="stable")
     order = np.argsort(points[:, axis], kind="stable")
-    below = np.count_nonzero(points[:, axis] < positions[ranked[half - 1 : half + 1], axis].mean())
-    below = min(max(int(below), len(points) - len(positions) + half), half)
+    below = int((points[:, axis] < positions[ranked[half - 1 : half + 1], axis].mean()).sum())
+    below = min(max(below, len(points) - len(positions) + half), half)
     chosen = np.empty(len(points), np.int64)
     for these, those in ((order[:below], ranked[:half]), (order[below:], ranked[half:])):
         chosen[these] = those[_matched(points[these], positions[those])]

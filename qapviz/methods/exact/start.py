@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from qapviz.common.arrays import Ints
+from qapviz.lattice import Lattice, symmetries
 from qapviz.methods.local_search import search
+from qapviz.methods.places import steps
 from qapviz.methods.run import Run
+from qapviz.methods.starting import settled
 from qapviz.methods.swaps.methods import annealed, first_maps
 from qapviz.methods.swaps.searcher import Searcher, restrictions_of
 from qapviz.subproblem import Subproblem
@@ -27,4 +30,10 @@ def first_map(run: Run, sub: Subproblem) -> Ints:
         allowed = replace(allowed, usable=np.sort(sample))
     searcher = Searcher(run, sub, allowed)
     pool = annealed(searcher, first_maps(searcher, STARTS), SWEEPS)
-    return np.asarray(searcher.tabu(pool.best(STARTS // 4), STEPS).best().maps[0], np.int64)
+    pool = searcher.tabu(pool.best(STARTS // 4), STEPS).best()
+    if isinstance(sub.sites, Lattice) and sub.sites.size <= MOST_SITES and not run.budget.stopped():
+        # The best free map may obey the restrictions, or nearly so, in one of its mirror images.
+        for image in symmetries(sub.sites)[::-1, search(run, sub.sites).best]:
+            start = settled(steps(sub.sites, image), searcher.places, allowed)
+            pool = (searcher.tabu(searcher.scored([start]), 1) + pool).best()
+    return np.asarray(pool.maps[0], np.int64)
