@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qapviz._core import continuous as kernels
+from qapviz.budget import Budget
 from qapviz.common.arrays import Floats, Index, Ints, submatrix
 from qapviz.errors import some
 from qapviz.problem import Problem, criterion_weights
-from qapviz.problem.sources import MatrixSource
+from qapviz.problem.sources import MatrixSource, paced
 
 CURVE_POINTS = 200
+SORTED_AT_ONCE = 2_000_000
 SQUEEZED = 0.01  # of the longest distance on the map: two objects this close look like one
 COLLAPSED = 0.1  # the share of squeezed pairs from which a map has collapsed
 
@@ -118,7 +121,9 @@ class Disparities:
         )
 
 
-def listed(problem: Problem, blocks: Iterable[tuple[Index, Index]]) -> PairList:
+def listed(
+    problem: Problem, blocks: Iterable[tuple[Index, Index]], budget: Budget | None = None
+) -> PairList:
     """The pairs that count in these blocks of rows and columns.
 
     A block's columns either begin with its rows, or are all the objects.
@@ -126,7 +131,7 @@ def listed(problem: Problem, blocks: Iterable[tuple[Index, Index]]) -> PairList:
     numbers = np.arange(len(problem), dtype=np.int32)
     source = MatrixSource(problem.dissimilarities) if problem.has_matrix else problem.source
     parts = []
-    for rows, columns in blocks:
+    for rows, columns in paced(blocks, budget):
         block, first, second = source.block(rows, columns), numbers[rows], numbers[columns]
         counts = block > 1e-200 if problem.criterion == "sammon" else block >= 0
         if np.array_equal(second[: len(first)], first):
@@ -142,7 +147,26 @@ def listed(problem: Problem, blocks: Iterable[tuple[Index, Index]]) -> PairList:
     parts.clear()
     terms = criterion_weights(given, weights if len(weights) else None, problem.criterion)
     pairs = PairList(len(problem), first, second, *terms, problem.scaling, problem.ties)
-    return pairs.taken(np.argsort(given)) if problem.scaling == "ordinal" else pairs
+    return _in_order(pairs, budget) if problem.scaling == "ordinal" else pairs
+
+
+def _in_order(pairs: PairList, budget: Budget | None) -> PairList:
+    """Sorted a range of values at a time, so that a stop need not wait for all."""
+    given = pairs.given
+    if len(given) <= SORTED_AT_ONCE:
+        return pairs.taken(np.argsort(given))
+    shares = np.linspace(0, 1, len(given) // SORTED_AT_ONCE + 2)[1:-1]
+    cuts = [-np.inf, *np.unique(np.quantile(given[::997], shares)), np.inf]
+    columns = {n: getattr(pairs, n) for n in ("first", "second", "given", "weights")}
+    ordered = {n: np.empty_like(old) for n, old in columns.items() if old is not None}
+    done = 0
+    for low, high in paced(pairwise(cuts), budget):
+        numbers = np.flatnonzero((low <= given) & (given < high))
+        order = np.argsort(given[numbers])
+        for name, new in ordered.items():
+            new[done : done + len(order)] = columns[name][numbers][order]
+        done += len(order)
+    return replace(pairs, **ordered)
 
 
 def along_curve(curve: Floats, given: Floats) -> Floats:

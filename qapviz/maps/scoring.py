@@ -78,8 +78,8 @@ def score(
 
 
 def all_pairs(problem: Problem, budget: Budget | None = None) -> PairList:
-    rows = paced(growing_bands(len(problem)), budget)
-    return listed(problem, ((band, slice(band.start, None)) for band in rows))
+    blocks = ((band, slice(band.start, None)) for band in growing_bands(len(problem)))
+    return listed(problem, blocks, budget)
 
 
 def score_on_sites(

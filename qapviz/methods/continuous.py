@@ -15,11 +15,13 @@ from qapviz.maps.alignment import as_map, on_principal_axes
 from qapviz.methods.local_search import STARTS, search
 from qapviz.methods.pairs import DoublePairs, double_pairs
 from qapviz.methods.run import Run
+from qapviz.problem import Problem
 from qapviz.result import Result, Step
 
 SAMMON_ITERATIONS, SAMMON_TOLERANCE = 100, 0.01
 SAMMON_STEP = 0.35  # Sammon's "magic factor"
 SMACOF_ITERATIONS, SMACOF_TOLERANCE = 3000, 1e-6
+OFF_SCALE = 1e6
 
 # From a start, each iterate with its objective, the start first; it ends when it has converged.
 Descent = Callable[[DoublePairs, Floats, int, float], Iterator[tuple[Floats, float]]]
@@ -67,6 +69,18 @@ def comb(
     }
     history = [*found.history, *steps[1:]]
     return run.result(on_principal_axes(coordinates), details=details, history=history)
+
+
+def at_scale(start: Floats, problem: Problem) -> Floats:
+    """A start as it is, unless its size or place is so far off that rounding would ruin the map."""
+    length = float(np.fmax.reduce(problem.source.block(slice(0, 1), slice(None))[0])) or 1.0
+    farthest = float(np.abs(start).max()) or 1.0
+    shrunk = start / farthest
+    extent = float(np.ptp(shrunk, axis=0).max())
+    size = extent * (farthest / length)
+    if (extent == 0 or 1 / OFF_SCALE < size < OFF_SCALE) and farthest < OFF_SCALE**1.5 * length:
+        return start
+    return np.asarray((shrunk - shrunk.mean(axis=0)) * (length / (extent or 1)))
 
 
 def sammon_descent(
@@ -138,13 +152,15 @@ def _from_start(
 ) -> Result:
     """A given start keeps its orientation."""
     problem = run.problem
+    problem.require_ratio(f"The method {run.method!r}")
     iterations = checks.whole_number("iterations", iterations, 0)
     tolerance = tolerance if tolerance == 0 else checks.positive_number("tolerance", tolerance)
     if init is None:
-        shape = (len(problem.dissimilarities), dimensions or 2)
-        start = np.random.default_rng(run.seed).uniform(0, problem.largest, shape)
+        problem.form_matrix(run.budget)
+        shape = (len(problem), dimensions or 2)
+        start = np.random.default_rng(run.seed).uniform(0, problem.find_largest(run.budget), shape)
     else:
-        start = as_map(init, problem.labels, dimensions)
+        start = at_scale(as_map(init, problem.labels, dimensions), problem)
     coordinates, steps = _descend(run, descent, start, iterations, tolerance)
     coordinates = on_principal_axes(coordinates) if init is None else coordinates
     return run.result(coordinates, details={"iterations": len(steps) - 1}, history=steps)
@@ -153,7 +169,7 @@ def _from_start(
 def _descend(
     run: Run, descent: Descent, start: Floats, iterations: int, tolerance: float
 ) -> tuple[Floats, list[Step]]:
-    pairs, start = double_pairs(run.problem), np.ascontiguousarray(start)
+    pairs, start = double_pairs(run.problem, run.budget), np.ascontiguousarray(start)
     found = _follow(run, descent, pairs, start, iterations, tolerance)
     # Sammon's steps cannot move a pair that its weight locks, so they get a second, eased try.
     if descent is sammon_descent and (capped := pairs.capped()):

@@ -132,7 +132,7 @@ def largest(source: Source, count: int, weights: Floats | None, budget: Budget |
     Among those, and past the matrix limit, it is the largest that a few sweeps find.
     """
     if count > limits.MATRIX_OBJECTS:
-        return _swept(lambda origin: source.block(slice(origin, origin + 1), slice(None))[0])
+        return swept(lambda origin: source.block(slice(origin, origin + 1), slice(None))[0])
     parts = paced(growing_bands(count), budget)
     blocks = (source.block(band, slice(band.start, None)) for band in parts)
     found = max(float(np.fmax.reduce(block, axis=None)) for block in blocks)
@@ -140,13 +140,14 @@ def largest(source: Source, count: int, weights: Floats | None, budget: Budget |
         rows = known_rows(source, weights)
         known = rows(slice(0, count, max(1, count // 100)))[1]
         if np.count_nonzero(~known) - len(known) * (weights is not None) > MANY_GAPS * known.size:
-            return max(found, _swept(KnownPaths(rows, count, budget).row))
+            return max(found, swept(KnownPaths(rows, count, budget).row))
     return found
 
 
-def _swept(row_of: Callable[[int], Floats]) -> float:
+def swept(row_of: Callable[[int], Floats], sweeps: int = 8) -> float:
+    """The largest value in a few rows, each that of the farthest object from the last."""
     origin, found = 0, 0.0
-    for _ in range(8):
+    for _ in range(sweeps):
         row = row_of(origin)
         origin, found = int(row.argmax()), max(found, float(row.max()))
     return found

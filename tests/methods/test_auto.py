@@ -12,7 +12,7 @@ from sklearn.manifold import ClassicalMDS
 import qapviz as qv
 from qapviz.maps import scoring
 from qapviz.methods.auto import large
-from qapviz.methods.auto.classical import classical_axes
+from qapviz.methods.classical import classical_axes
 from qapviz.methods.pairs import scaled_pairs
 
 with (Path(__file__).parents[2] / "instances/reference.csv").open() as file:

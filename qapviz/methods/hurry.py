@@ -1,0 +1,76 @@
+"""What a run returns if it is stopped while its matrix is still being formed."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from qapviz.budget import Budget
+from qapviz.common.arrays import Floats, Ints
+from qapviz.maps.scoring import is_large
+from qapviz.methods.classical import landmark_axes
+from qapviz.methods.run import Run
+from qapviz.problem import Problem
+from qapviz.problem.sources import OutOfTime, swept
+from qapviz.result import Result
+from qapviz.sites import Sites
+from qapviz.subproblem import Restrictions
+
+
+def fitted_in_time(run: Run, sites: Sites) -> Sites:
+    """The sites with their width settled. If time runs out first, a few rows settle it."""
+    problem = run.problem
+    if getattr(sites, "width", 0) is not None or problem.width is not None:
+        return sites.fitted(problem)
+    try:
+        problem.find_largest(run.budget)
+    except OutOfTime:
+        problem = copy.copy(problem)
+        vars(problem)["largest"] = swept(_rows(problem), 2)
+    return sites.fitted(problem)
+
+
+def in_time(
+    run: Run, method: Callable[[], Result], sites: Sites | None, dimensions: int | None
+) -> Result:
+    """The method's result, or a rough map if it is stopped before it has one of its own."""
+    try:
+        if sites is not None and run.problem.flows is None and not is_large(run.problem):
+            run.problem.form_matrix(run.budget)
+        return method()
+    except OutOfTime:
+        if sites is None:
+            return run.result(rough_map(run, dimensions or 2))
+        places = rough_map(run, sites.dimensions) + sites.centres([0, sites.size - 1]).mean(axis=0)
+        return run.on_sites(sites, _allowed(sites.nearest(places), run.restrictions))
+
+
+def rough_map(run: Run, dimensions: int) -> Floats:
+    """Classical scaling from as many rows as a moment allows."""
+    rng, stopped = np.random.default_rng(run.seed), Budget(1e-9)
+    return landmark_axes(_rows(run.problem), len(run.problem), dimensions, rng, stopped)
+
+
+def _rows(problem: Problem) -> Callable[[int], Floats]:
+    def row(origin: int) -> Floats:
+        given = problem.source.block(slice(origin, origin + 1), slice(None))[0]
+        return np.nan_to_num(given, nan=np.fmax.reduce(given, initial=0))
+
+    return row
+
+
+def _allowed(wanted: Ints, restrictions: Restrictions | None) -> Ints:
+    """Site numbers near the wanted ones that obey the pins, mask and capacity."""
+    if restrictions is None:
+        return wanted
+    usable, pinned = restrictions.usable, restrictions.pinned
+    assignment = usable[np.minimum(np.searchsorted(usable, wanted), len(usable) - 1)]
+    if restrictions.capacity is not None:
+        free = np.setdiff1d(np.arange(len(wanted)), list(pinned))
+        taken = np.bincount(np.searchsorted(usable, list(pinned.values())), minlength=len(usable))
+        room = np.cumsum(min(restrictions.capacity, len(wanted)) - taken)
+        seats = np.arange(len(free)) * room[-1] // max(len(free), 1)
+        in_order = free[np.argsort(wanted[free], kind="stable")]
+        assignment[in_order] = usable[np.searchsorted(room, seats, side="right")]
+    assignment[list(pinned)] = list(pinned.values())
+    return assignment
