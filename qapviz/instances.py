@@ -11,7 +11,7 @@ import numpy as np
 from qapviz._core import processor
 from qapviz.common import checks, limits
 from qapviz.errors import InputError
-from qapviz.io.data.reading import read
+from qapviz.io.data.reading import read, storable, with_companions
 from qapviz.problem import Problem
 
 __all__ = ["credit", "generate", "load", "load_set", "names", "set_names"]
@@ -55,9 +55,14 @@ def set_names() -> list[str]:
 def load(name: str, **options: Any) -> Problem:
     """Bundled data, with any options of `qv.read`; or a generated instance, as 'm50-r3-seed0'."""
     if isinstance(name, str) and (match := _GENERATED_NAME.fullmatch(name.lower())):
-        if unusable := sorted(options.keys() - {"criterion", "weights", "groups"}):
+        if unusable := sorted(
+            options.keys() - {"criterion", "scaling", "ties", "weights", "groups"}
+        ):
             raise InputError(f"A generated instance takes no {unusable[0]!r}. Leave it out.")
-        return generate(*map(int, match.groups("0"))).replace(**options)
+        weights, groups = options.pop("weights", None), options.pop("groups", None)
+        problem = generate(*map(int, match.groups("0"))).replace(**options)
+        problem.reading = storable(options)
+        return with_companions(problem, weights, groups)
     if isinstance(name, str) and name.lower() in _SETS:
         raise InputError(
             f"{name!r} is a set of instances. Compare methods over it, load it with load_set, or "

@@ -1,6 +1,7 @@
 """The options that say how to read the input, for every command that has one."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,7 +12,7 @@ import typer
 from qapviz import instances
 from qapviz.cli.console import note
 from qapviz.errors import InputError
-from qapviz.io.data.reading import read, with_companions
+from qapviz.io.data.reading import DEFAULTS, read
 from qapviz.io.sources import STANDARD_INPUT, display_name
 from qapviz.problem import Problem
 
@@ -24,22 +25,50 @@ def _option(text: str, *names: str, metavar: str | None = None) -> Any:
 
 @dataclass(frozen=True)
 class Inputs:
-    kind: Annotated[str, _option("auto, distances, similarities, points or graph.")] = "auto"
+    kind: Annotated[str, _option("auto, distances, similarities, points, graph or flows.")] = "auto"
     criterion: Annotated[str, _option("raw or sammon.")] = "raw"
+    scaling: Annotated[
+        str,
+        _option("What the map matches: ratio (the values), interval, or ordinal (their order)."),
+    ] = "ratio"
+    ties: Annotated[
+        str, _option("For ordinal scaling: primary (tied pairs may differ) or secondary.")
+    ] = "primary"
     weights: Annotated[
         str | None, _option("A weight for each pair: a matrix or a pair list.", metavar="FILE")
     ] = None
     metadata: Annotated[
         str | None, _option("Columns to colour by, joined by label.", metavar="FILE")
     ] = None
+    labels: Annotated[
+        str | None, _option("The objects' names in their order, one a line.", metavar="FILE")
+    ] = None
     symmetrize: Annotated[
         bool, _option("Average the two directions of each pair.", "--symmetrize", "--symmetrise")
     ] = False
+    top: Annotated[float | None, _option("The top of a scale of similarities, such as 100.")] = None
+    triangle: Annotated[
+        str | None, _option("Use only this half of a matrix.", metavar="lower|upper")
+    ] = None
+    repeats: Annotated[
+        str | None, _option("Average a pair that is listed more than once.", metavar="mean")
+    ] = None
+    blanks: Annotated[str | None, _option("Take missing values as zero.", metavar="zero")] = None
+    negatives: Annotated[
+        str | None, _option("Take negative distances as zero.", metavar="zero")
+    ] = None
     metric: Annotated[
-        str | None, _option("For points: euclidean, cosine, braycurtis or any other of SciPy's.")
+        str | None, _option("For points: euclidean, cosine, bray, haversine, or any of SciPy's.")
     ] = None
     standardize: Annotated[
         bool, _option("For points: give each column variance 1.", "--standardize", "--standardise")
+    ] = False
+    transform: Annotated[
+        str | None,
+        _option("For counts: sqrt, hellinger, wisconsin, or several, as sqrt,wisconsin."),
+    ] = None
+    transpose: Annotated[
+        bool, _option("For points: the objects are the columns.", "--transpose")
     ] = False
     columns: Annotated[
         str | None,
@@ -54,31 +83,50 @@ class Inputs:
     ] = None
     separator: Annotated[str | None, _option("A mark such as ';', or tab, or space.")] = None
     decimal: Annotated[str | None, _option("The decimal mark: '.' or ','.")] = None
-    sheet: Annotated[str | None, _option("Of a workbook: by name, or by number from 1.")] = None
+    sheet: Annotated[str | None, _option("Of a workbook, or a zip's file: by name or number.")] = (
+        None
+    )
     encoding: Annotated[str | None, _option("Of a text file, such as cp1251.")] = None
 
-    def files(self, *sources: str | None) -> list[str]:
-        """Every path that is read, so that no output replaces one."""
-        paths = [path for path in (*sources, self.weights, self.metadata) if path is not None]
+    def files(self, *others: str | os.PathLike[str] | None) -> list[str]:
+        """These paths and the options' own: all that are read, so that no output replaces one."""
+        paths = (*others, self.weights, self.metadata, self.labels)
         return [
-            "/dev/stdin" if path == STANDARD_INPUT else os.path.expanduser(path) for path in paths
+            "/dev/stdin" if path == STANDARD_INPUT else os.path.expanduser(path)
+            for path in paths
+            if path is not None
         ]
 
-    def read(self, source: str) -> Problem:
-        """A file or a known name as a Problem; says in a line what was read."""
+    def options(self) -> dict[str, Any]:
+        """The flags that were given, as arguments of `read`."""
         defaults = asdict(Inputs())
         options = {name: value for name, value in asdict(self).items() if value != defaults[name]}
-        weights, groups = options.pop("weights", None), options.pop("metadata", None)
+        if self.metadata is not None:
+            options["groups"] = options.pop("metadata")
         if self.columns is not None:
             options["columns"] = [name.strip() for name in self.columns.split(",")]
-        if not os.path.isfile(source) and instances._is_known(source):
-            problem = with_companions(instances.load(source, **options), weights, groups)
-        elif source == STANDARD_INPUT or os.path.exists(os.path.expanduser(source)):
-            problem = read(source, weights=weights, groups=groups, **options)
-        else:
-            raise _not_found(source)
+        return options
+
+    def read(self, source: str, saved: Mapping[str, Any] | None = None) -> Problem:
+        """A file or a known name as a Problem; says in a line what was read.
+
+        `saved` are the options of an earlier reading, which hold wherever no flag is given.
+        """
+        problem = self.problem(source, saved)
         note(f"{display_name(source)}: {problem.description}")
         return problem
+
+    def problem(self, source: str, saved: Mapping[str, Any] | None = None) -> Problem:
+        options = {
+            name: value
+            for name, value in (saved or {}).items()
+            if name in DEFAULTS and not (name in ("weights", "labels") and value == STANDARD_INPUT)
+        } | self.options()
+        if not os.path.isfile(source) and instances._is_known(source):
+            return instances.load(source, **options)
+        if source == STANDARD_INPUT or os.path.exists(os.path.expanduser(source)):
+            return read(source, **options)
+        raise _not_found(source)
 
 
 def _not_found(source: str) -> InputError:

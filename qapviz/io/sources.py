@@ -6,16 +6,18 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any
 
 from qapviz.errors import InputError
+from qapviz.io import streams
 from qapviz.io.writing import PathLike
 
 STANDARD_INPUT = "-"
 HEAD_BYTES = 1 << 22  # enough for a few rows of a matrix at the limit
+MOST_UNPACKED = 1_000_000_000  # bytes, of a compressed file that must be held whole
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -24,7 +26,13 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_FILES = {
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "is compressed. Unpack it first",
+    (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a"): (
+        "is packed in a way that is not read. Unpack it first"
+    ),
+    (
+        b"\x89HDF",
+    ): "is HDF5, as BIOM 2 tables are. Save it as text, as `biom convert --to-tsv` does",
+    (b"PAR1\x15",): "is Parquet. Save the table as CSV",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
         "is a pickle, which could run code and is never read. Save the data as CSV or .npy"
     ),
@@ -35,16 +43,45 @@ _ODD_IN_A_WORD = re.compile(r"\ufffd|[a-z][ŠŒŽŸ]|\w[‡‰†ƒ„\u02c6\u20
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Source:
-    file: BinaryIO
+    file: IO[bytes]
     head: bytes
-    size: int
     suffix: str
+    known_size: int | None  # not known at first, of a pipe or a compressed file
+    packing: list[str]  # a note on each layer that was unpacked
 
-    def rewound(self) -> BinaryIO:
+    def rewound(self) -> IO[bytes]:
         self.file.seek(0)
         return self.file
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the head is all of it."""
+        return len(self.head) < HEAD_BYTES
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.chunks())) if self.known_size is None else self.known_size
+
+    def chunks(self, any_size: bool = False) -> Iterator[bytes]:
+        """The content in pieces, which end with a line wherever they hold a line's end."""
+        file, size, rest = self.rewound(), 0, b""
+        while block := file.read(HEAD_BYTES):
+            size += len(block)
+            if self.packing and size > MOST_UNPACKED and not any_size:
+                raise InputError(
+                    f"The file unpacks to more than {MOST_UNPACKED:,} bytes, which is the limit "
+                    "for a compressed file. Unpack it first, or map a sample."
+                )
+            end = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1 or len(block)
+            end = len(block) if len(block) < HEAD_BYTES else end
+            yield rest + block[:end]
+            rest = block[end:]
+        if rest:
+            yield rest
+        if size <= MOST_UNPACKED or not self.packing:
+            self.known_size = size
 
 
 class Text:
@@ -53,7 +90,7 @@ class Text:
     def __init__(self, source: Source, encoding: str | None = None) -> None:
         self.source, self._given = source, encoding
         self.notes: list[str] = []
-        self.is_short = source.size <= len(source.head)
+        self.is_short = source.is_short
         head = self._as_utf8(source.head, whole=self.is_short)
         if len(head) - len(head.translate(None, _CONTROL_BYTES)) > 2 + len(head) // 50:
             raise InputError(
@@ -65,14 +102,14 @@ class Text:
     def read(self) -> bytes:
         if self.is_short:
             return self.head
-        file = self.source.rewound()
+        size, file = self.source.size, self.source.rewound()
         if self.source.head.startswith(codecs.BOM_UTF8):
             file.seek(len(codecs.BOM_UTF8))  # cheaper than cutting it from a large text
-        return self._as_utf8(file.read(self.source.size), whole=True)
+        return self._as_utf8(file.read(size), whole=True)
 
     def _as_utf8(self, data: bytes, whole: bool) -> bytes:
         encoding = self._given or _wide_encoding(data)
-        if encoding is None and not _is_utf8(data, whole):
+        if encoding is None and not is_utf8(data, whole):
             encoding = _legacy_encoding(data)
             self.notes = [f"encoding taken as {encoding}"]
         if encoding is not None:
@@ -92,8 +129,11 @@ def display_name(path: PathLike) -> str:
 
 
 @contextmanager
-def opened(path: PathLike) -> Iterator[Source]:
-    """The file's content. An InputError raised meanwhile gets the file's name."""
+def opened(path: PathLike, member: str | int | None = None) -> Iterator[Source]:
+    """The file's content, unpacked. An InputError raised meanwhile gets the file's name.
+
+    `member` chooses among the files of a zip archive.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(
             f"Expected the path of a file, not {type(path).__name__}. For data in memory, use "
@@ -101,10 +141,8 @@ def opened(path: PathLike) -> Iterator[Source]:
         )
     with blaming(path):
         try:
-            with _seekable(path) as file:
-                size = file.seek(0, os.SEEK_END)
-                file.seek(0)
-                yield _checked(Source(file, file.read(HEAD_BYTES), size, Path(path).suffix.lower()))
+            with ExitStack() as closing:
+                yield _checked(_source(path, member, closing))
         except FileNotFoundError:
             raise InputError("There is no such file. Check its name and folder.") from None
         except IsADirectoryError:
@@ -122,17 +160,31 @@ def blaming(path: PathLike) -> Iterator[None]:
         raise InputError(f"{display_name(path)}: {error}") from None
 
 
-def _seekable(path: PathLike) -> BinaryIO:
+def _source(path: PathLike, member: str | int | None, closing: ExitStack) -> Source:
+    name, size = os.path.expanduser(path), None
+    file: Any
     if path == STANDARD_INPUT:
-        data = getattr(sys.stdin, "buffer", sys.stdin).read()
-        return io.BytesIO(data.encode() if isinstance(data, str) else data)
-    path = os.path.expanduser(path)
-    return open(path, "rb") if os.path.isfile(path) else io.BytesIO(Path(path).read_bytes())
+        file = getattr(sys.stdin, "buffer", sys.stdin)
+    else:
+        file = closing.enter_context(open(name, "rb"))  # noqa: SIM115
+        size = os.path.getsize(name) if os.path.isfile(name) else None
+    if size is None:
+        file = closing.enter_context(io.BufferedReader(streams.Replay(file)))
+    packing: list[str] = []
+    while len(packing) < 2 and (inner := streams.unpacked(file, name, member, closing)):
+        (file, name, note), size = inner, None
+        packing.append(note)
+    file.seek(0)
+    head = file.read(HEAD_BYTES)
+    size = len(head) if len(head) < HEAD_BYTES else size
+    return Source(file, head, Path(name).suffix.lower(), size, packing)
 
 
 def _checked(source: Source) -> Source:
     if not source.head:
         raise InputError("The file is empty. Save or export it again.")
+    if source.head[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError("The file is a tar archive. Unpack it, and name a file from it.")
     for signatures, complaint in _OTHER_FILES.items():
         if source.head.startswith(signatures):
             raise InputError(f"The file {complaint}.")
@@ -151,7 +203,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _is_utf8(data: bytes, whole: bool) -> bool:
+def is_utf8(data: bytes, whole: bool) -> bool:
     if data.isascii():
         return True
     decoder = codecs.getincrementaldecoder("utf-8")()

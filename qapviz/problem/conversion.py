@@ -35,16 +35,16 @@ def frame_parts(frame: Any) -> tuple[Any, Labels | None, Labels]:
     return frame, None, names
 
 
-def as_labels(labels: Iterable[object] | None, count: int) -> Labels:
-    """`count` strings; objects without labels are numbered from 1."""
+def as_labels(labels: Iterable[object] | None, count: int | None) -> Labels:
+    """`count` strings, or any number for None; objects without labels are numbered from 1."""
     if labels is None:
-        return tuple(map(str, range(1, count + 1)))
+        return tuple(map(str, range(1, (count or 0) + 1)))
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputError(f"labels must be a list with a name for each object, not {labels!r}.")
     if isinstance(labels, set | frozenset):
         raise InputError("labels are a set, which has no order. Give a list, in the rows' order.")
     names = tuple(map(str, labels))
-    if len(names) != count:
+    if count is not None and len(names) != count:
         raise InputError(
             f"Got {counted(len(names), 'label')} for {counted(count, 'object')}. Give one for each."
         )

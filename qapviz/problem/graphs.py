@@ -1,5 +1,6 @@
 """Dissimilarities between the nodes of a graph: shortest paths."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,25 +14,37 @@ from qapviz.problem.conversion import Labels, as_floats, as_labels, check_distin
 from qapviz.problem.validation import check_one_component
 
 
+@dataclass(frozen=True, eq=False)
+class EdgeList:
+    """A graph as a file gives it, which needs no NetworkX."""
+
+    labels: Labels
+    ends: Ints
+    lengths: Floats
+
+
 def as_edges(graph: Any, weight: str | None) -> tuple[Ints, Floats, Labels]:
     """A graph's edges as pairs of node numbers, their lengths, and the nodes' labels."""
+    if isinstance(graph, EdgeList):
+        if not graph.labels:
+            raise InputError("The graph has no nodes: there are no objects to map.")
+        limits.check_point_count(len(graph.labels))
+        check_distinct(graph.labels, "nodes")
+        return graph.ends, graph.lengths, graph.labels
     if sparse.issparse(graph):
         return _stored_entries(graph, weight)
     if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
         raise InputError(
             f"from_graph needs a NetworkX graph or a sparse matrix, not {type(graph).__name__}."
         )
-    if not len(graph):
-        raise InputError("The graph has no nodes: there are no objects to map.")
     limits.check_point_count(len(graph))
-    labels = as_labels(graph.nodes, len(graph))
-    check_distinct(labels, "nodes")
     number = {node: i for i, node in enumerate(graph.nodes)}
     links = list(graph.edges(data=True))
     if links and weight not in (None, "weight") and not any(weight in data for *_, data in links):
         raise InputError(f"No edge has an attribute {weight!r}. Name one, or give weight=None.")
     edges = np.array([(number[u], number[v]) for u, v, _ in links], np.int64).reshape(-1, 2)
-    return edges, as_floats([data.get(weight, 1) for *_, data in links], "edge lengths"), labels
+    lengths = as_floats([data.get(weight, 1) for *_, data in links], "edge lengths")
+    return as_edges(EdgeList(as_labels(graph.nodes, len(graph)), edges, lengths), weight)
 
 
 def _stored_entries(matrix: Any, weight: str | None) -> tuple[Ints, Floats, Labels]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,17 @@ from qapviz.problem.metrics import Metric
 Transform = str | Iterable[str] | None
 
 
+@dataclass(frozen=True, eq=False)
+class NamedTable:
+    """Measurements and their names as a file gives them, which needs no DataFrame."""
+
+    values: Floats
+    names: Labels
+
+    def __array__(self) -> Floats:
+        return self.values
+
+
 def as_points(points: Any, labels: Iterable[object] | None) -> tuple[Floats, Labels]:
     """A copy of the table, with a finite number in every cell, and its rows' labels."""
     return _table(points, labels)[:2]
@@ -26,6 +38,8 @@ def _table(points: Any, labels: Iterable[object] | None) -> tuple[Floats, Labels
     """A copy of the table with a finite number in every cell, its labels, its columns' names."""
     limits.check_point_count((getattr(points, "shape", None) or (0,))[0])
     points, rows, columns = frame_parts(points) if is_frame(points) else (points, None, None)
+    if isinstance(points, NamedTable):
+        points, columns = points.values, points.names
     table = as_floats(points, "points")
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or table.size == 0:
@@ -162,7 +176,9 @@ class PointSource:
         """From an array or a DataFrame as a user gives it."""
         table, names, columns = _table(points, labels)
         metric, steps = metrics.canonical(metric), transform_names(transform)
-        if metric == "haversine" and (found := metrics.geographic_columns(columns)):
+        is_east_first = [name.lower() for name in columns] == ["x", "y"]
+        found = (1, 0) if is_east_first else metrics.geographic_columns(columns)
+        if metric == "haversine" and found:
             table, columns = table[:, list(found)].copy(), (columns[found[0]], columns[found[1]])
         source = cls(prepared(table, names, metric, standardize, steps), metric, names)
         source.columns, source._table = columns, read_only(table)

@@ -12,6 +12,14 @@ from qapviz.problem.conversion import Labels, as_square, positions
 ROUNDING = 1e-6  # relative; covers data that has been through single precision
 
 
+class AsymmetryError(InputError):
+    """The two directions of a pair differ. A reader of files has more cures to offer."""
+
+
+class NegativeError(InputError):
+    """A value is below zero. A reader of files has more cures to offer."""
+
+
 def clean_dissimilarities(matrix: Floats, labels: Labels, symmetrize: bool) -> Floats:
     """A symmetric, read-only copy with a zero diagonal and NaN for missing pairs."""
     symmetrize, typical = checks.flag("symmetrize", symmetrize), _typical(matrix)
@@ -95,7 +103,7 @@ def _check_entries(matrix: Floats, labels: Labels, what: str, typical: float) ->
     if lowest < -ROUNDING * typical or highest == np.inf:
         value = highest if highest == np.inf else lowest
         row, column = np.unravel_index((matrix == value).argmax(), matrix.shape)
-        raise InputError(
+        raise (InputError if highest == np.inf else NegativeError)(
             f"The {what} in row {labels[row]}, column {labels[column]} is {value:g}; it must be "
             "finite and not negative. Correct it, or leave it empty (NaN) if it is unknown."
         )
@@ -136,7 +144,7 @@ def _symmetric(
     if differing:
         _, row, column = worst
         more = f" ({counted(differing - 1, 'more pair')} also asymmetric)" if differing > 1 else ""
-        raise InputError(
+        raise AsymmetryError(
             f"{prefix.capitalize()}{labels[row]} to {labels[column]} is "
             f"{matrix[row, column]:.10g}, but {prefix}{labels[column]} to {labels[row]} is "
             f"{matrix[column, row]:.10g}{more}. {cure}"

@@ -1,69 +1,98 @@
 """A file -> the shape that it holds. The format is known by the content, not by the name."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 from qapviz.errors import InputError
+from qapviz.io.data import findings
 from qapviz.io.data.cells import workbooks
 from qapviz.io.data.cells.headers import as_table
 from qapviz.io.data.cells.table import Table
 from qapviz.io.data.cells.text import read_text
-from qapviz.io.data.formats import npy
-from qapviz.io.data.formats.graphs import read_graph
-from qapviz.io.data.formats.nexus import read_nexus
-from qapviz.io.data.formats.phylip import read_phylip
-from qapviz.io.data.formats.tsplib import read_tsplib
-from qapviz.io.data.options import TABLE_OPTIONS, Options
-from qapviz.io.data.shapes.forms import Shape
+from qapviz.io.data.formats import graphs, json_data, nexus, npy, phylip, qaplib, tools, tsplib
+from qapviz.io.data.options import TABLE_OPTIONS, TEXT_OPTIONS, Options
+from qapviz.io.data.shapes.forms import Outlines, Shape
 from qapviz.io.data.shapes.recognition import recognise
 from qapviz.io.data.sizes import check_size
 from qapviz.io.sources import Source, Text
 
+# Tried in this order. Each gives a shape, or cells to be recognised, or None for another's text.
+FORMATS: dict[str, Callable[[Text, Options], Shape | Table | None]] = {
+    "QAPLIB": qaplib.read_qaplib,
+    "NEXUS": nexus.read_nexus,
+    "MEGA": tools.read_mega,
+    "TSPLIB": tsplib.read_tsplib,
+    "GraphML": graphs.read_graphml,
+    "GEXF": graphs.read_gexf,
+    "GML": graphs.read_gml,
+    "Pajek": graphs.read_pajek,
+    "JSON": json_data.read_json,
+    "Clustal": tools.read_clustal,
+    "Orange distance": tools.read_orange_distances,
+    "Orange table": tools.read_orange_table,
+    "L04": tools.read_l04,
+    "PHYLIP": phylip.read_phylip,
+}
+
 _EDGE_LIST_SUFFIXES = (".edges", ".edgelist", ".el", ".ncol")
 _NOT_TABLES = {
-    rb'\s*\{\s*"format":\s*"qapviz-result"': "a saved result. Read it with qv.load or qapviz plot",
-    rb'\s*(?:\[\s*)?\{\s*"': "JSON of a form that is not read. Save the table as CSV",
+    rb'\s*(?:\[\s*)?\{\s*"': "JSON, which is not read here. Save the table as CSV",
     rb"%%MatrixMarket": "a Matrix Market file. Save it as a list of edges, or as GraphML",
     rb"(?i)\s*<(?:\?xml|!doctype|html|table)": "XML or a web page. Save the table as CSV",
 }
 
 
-def read_shape(source: Source, options: Options, count: int | None = None) -> Shape:
-    """`count` is the number of objects, where that is known."""
-    if source.head.startswith(npy.SIGNATURE):
-        options.refuse("a .npy file", *TABLE_OPTIONS, "encoding")
-        return npy.read_npy(source, options.kind)
+def read_shape(source: Source, options: Options) -> Shape:
+    if any(note.endswith("zip archive") for note in source.packing):
+        options.sheet = None  # it has chosen the file
     if options.kind == "auto" and source.suffix in _EDGE_LIST_SUFFIXES:
         options.kind = "graph"
-    if source.head.startswith(workbooks.SIGNATURES):
-        return recognise(read_table(source, options), options, count)
-    text = Text(source, options.encoding)
-    as_points = options.kind == "points"
-    shape = (
-        read_nexus(text)
-        or read_tsplib(text, as_points)
-        or read_graph(text)
-        or (None if as_points else read_phylip(text))
-    )
-    if shape is None:
-        check_size(text, options)
-        return recognise(_text_table(text, options), options, count)
-    options.refuse(f"a file in {shape.notes[0].split(',')[0]} format", *TABLE_OPTIONS)
-    return replace(shape, notes=shape.notes + text.notes)
+    shape: Shape
+    if source.head.startswith(npy.SIGNATURE):
+        findings.record("Format", "NumPy array")
+        options.refuse("a .npy file", *TABLE_OPTIONS, "encoding")
+        shape = npy.read_npy(source, options)
+    elif source.head.startswith(workbooks.SIGNATURES):
+        findings.record("Format", "workbook")
+        shape = recognise(read_table(source, options), options)
+    else:
+        shape = _of_text(Text(source, options.encoding), options)
+    return replace(shape, notes=shape.notes + source.packing)
 
 
 def read_table(source: Source, options: Options) -> Table:
     if not source.head.startswith(workbooks.SIGNATURES):
-        return _text_table(Text(source, options.encoding), options)
+        text = Text(source, options.encoding)
+        _check_plain(text, options)
+        return _text_table(text, options)
     grid, notes = workbooks.read_workbook(source, options)
     table = as_table(grid, options)
     return replace(table, notes=notes + table.notes)
 
 
-def _text_table(text: Text, options: Options) -> Table:
+def _of_text(text: Text, options: Options) -> Shape:
+    for name, reader in FORMATS.items():
+        findings.record("Format", name)
+        if (content := reader(text, options)) is not None:
+            has_columns = isinstance(content, Table | Outlines)
+            refused = TEXT_OPTIONS if has_columns else TABLE_OPTIONS
+            options.refuse(f"a file in {name} format", *refused)
+            shape = recognise(content, options) if isinstance(content, Table) else content
+            return replace(shape, notes=shape.notes + text.notes)
+    findings.record("Format", "text")
+    _check_plain(text, options)
+    check_size(text, options)
+    return recognise(_text_table(text, options), options)
+
+
+def _check_plain(text: Text, options: Options) -> None:
     options.refuse("a text file", "sheet")
     for sign, complaint in _NOT_TABLES.items():
         if re.match(sign, text.head):
             raise InputError(f"This is {complaint}.")
+
+
+def _text_table(text: Text, options: Options) -> Table:
     table = as_table(read_text(text.read(), text.head, options.separator), options)
     return replace(table, notes=text.notes + table.notes)

@@ -1,20 +1,41 @@
 """What the user said about a file."""
 
 import codecs
+import math
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 
 from qapviz.common import checks
 from qapviz.errors import InputError
-from qapviz.problem.points import Metric
+from qapviz.io.writing import PathLike
+from qapviz.problem import metrics
+from qapviz.problem.conversion import as_labels
+from qapviz.problem.points import Transform, transform_names
 
-KINDS = ("auto", "distances", "similarities", "points", "graph")
-TABLE_OPTIONS = ("separator", "decimal", "sheet", "header", "label_column", "columns")
+KINDS = ("auto", "distances", "similarities", "points", "graph", "flows")
+TEXT_OPTIONS = ("separator", "decimal", "sheet", "header")
+TABLE_OPTIONS = (*TEXT_OPTIONS, "label_column", "columns")
+POINT_OPTIONS = ("metric", "standardize", "transform", "transpose")
+# The options that apply to some shapes only; each shape names those that it takes.
+SHAPE_OPTIONS = (
+    *POINT_OPTIONS,
+    *("symmetrize", "edge_length", "top", "triangle", "labels", "repeats", "blanks", "negatives"),
+)
 
+_CHOICES = {
+    "triangle": ("lower", "upper"),
+    "repeats": ("mean",),
+    "blanks": ("zero",),
+    "negatives": ("zero",),
+}
 _MARK_NAMES = {
     **{"comma": ",", "semicolon": ";", "pipe": "|", "point": ".", "dot": "."},
     **{"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "},
 }
+
+OR_POINTS = "read a table of measurements with --kind points"
 
 Column = str | int
 
@@ -25,7 +46,7 @@ class Options:
 
     kind: str = "auto"
     symmetrize: bool = False
-    metric: Metric | None = None
+    metric: metrics.Metric | None = None
     standardize: bool = False
     columns: Iterable[Column] | Column | None = None
     label_column: Column | None = None
@@ -35,9 +56,37 @@ class Options:
     decimal: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
+    transform: Transform = None
+    top: float | None = None
+    triangle: str | None = None
+    transpose: bool = False
+    labels: PathLike | Iterable[object] | None = None
+    repeats: str | None = None
+    blanks: str | None = None
+    negatives: str | None = None
+    count: int | None = None  # of the objects, where something else tells it
 
     def __post_init__(self) -> None:
         self.kind = checks.choice("kind", self.kind, KINDS)
+        for name in ("symmetrize", "standardize", "transpose"):
+            setattr(self, name, checks.flag(name, getattr(self, name) or False))
+        for name, known in _CHOICES.items():
+            if getattr(self, name) is not None:
+                setattr(self, name, checks.choice(name, getattr(self, name), known))
+        self.metric = None if self.metric is None else metrics.canonical(self.metric)
+        self.transform = ",".join(transform_names(self.transform)) or None
+        if self.top is not None:
+            if isinstance(self.top, bool) or not (
+                isinstance(self.top, Real) and math.isfinite(self.top)
+            ):
+                raise InputError(f"top must be a finite number, not {self.top!r}.")
+            self.top = float(self.top)
+        if self.kind == "auto" and (self.transpose or self.top is not None):
+            self.kind = "points" if self.transpose else "similarities"
+        if self.edge_length is not None and not isinstance(self.edge_length, str | int):
+            raise InputError(f"edge_length must be a name, not {self.edge_length!r}.")
+        if self.labels is not None and not isinstance(self.labels, str | os.PathLike):
+            self.labels = as_labels(self.labels, None)
         self.separator, self.decimal = _mark(self.separator), _mark(self.decimal)
         if self.separator is not None and not _can_separate(self.separator):
             raise InputError(
@@ -75,6 +124,13 @@ class Options:
                     f"--{name.replace('_', '-')} ({name}=) does not apply to {what}. "
                     f"Leave it out{otherwise and ', or '}{otherwise}."
                 )
+
+    def allow(self, what: str, *names: str) -> None:
+        """An error if any of the shapes' options was given, other than these."""
+        for name in SHAPE_OPTIONS:
+            if name not in names:
+                is_of_points = name in POINT_OPTIONS and what in ("a matrix", "a pair list")
+                self.refuse(what, name, otherwise=OR_POINTS * is_of_points)
 
     def require_kind(self, what: str, *kinds: str) -> None:
         if self.kind not in ("auto", *kinds):

@@ -2,16 +2,16 @@
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from qapviz.common import limits
-from qapviz.common.arrays import Floats, Ints
+from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.errors import InputError, counted
 from qapviz.io.data.cells.spelling import folded
 from qapviz.io.data.shapes.forms import Pairs
 from qapviz.io.data.shapes.pairs import count_pairs
+from qapviz.problem.graphs import EdgeList
 from qapviz.problem.validation import ROUNDING
 
 
@@ -41,7 +41,7 @@ def near_duplicates(labels: list[str]) -> str:
     )
 
 
-def as_matrix(pairs: Pairs) -> Floats:
+def as_matrix(pairs: Pairs, repeats: str | None = None) -> Floats:
     """The values, with a pair that is listed one way filled in both."""
     if pairs.values is None:
         raise InputError(
@@ -49,42 +49,43 @@ def as_matrix(pairs: Pairs) -> Floats:
         )
     count = len(pairs.labels)
     limits.check_matrix_size(count)
-    _check_one_value(pairs, pairs.ends, pairs.values)
-    known = ~np.isnan(pairs.values)
-    (rows, columns), values = pairs.ends[known].T, pairs.values[known]
-    matrix = np.full((count, count), np.nan)
+    known = slice(None) if not np.isnan(pairs.values).any() else ~np.isnan(pairs.values)
+    ends, values = pairs.ends[known], pairs.values[known]
+    if repeats == "mean":
+        values = _means(np.sort(ends, axis=1), values, count)
+    matrix, (rows, columns) = np.full((count, count), np.nan), ends.T
     matrix[columns, rows] = values
     matrix[rows, columns] = values
+    # Where a pair was given two values, one of them has been overwritten.
+    if any((matrix[rows[b], columns[b]] != values[b]).any() for b in bands(len(values), 1)):
+        _check_one_value(pairs, pairs.ends, pairs.values)
     return matrix
 
 
-def as_graph(pairs: Pairs, symmetrize: bool) -> Any:
-    import networkx as nx
-
-    limits.check_point_count(len(pairs.labels))
-    graph = nx.Graph()
-    graph.add_nodes_from(pairs.labels)
-    undirected = np.sort(pairs.ends, axis=1)
-    edges = ((pairs.labels[one], pairs.labels[other]) for one, other in undirected.tolist())
+def as_graph(pairs: Pairs, symmetrize: bool, repeats: str | None) -> EdgeList:
+    undirected = np.sort(pairs.ends, axis=1).astype(np.int64)
     if pairs.values is None:
-        graph.add_edges_from(edges)
-        return graph
+        return EdgeList(tuple(pairs.labels), undirected, np.ones(len(undirected)))
     if (wrong := np.flatnonzero(~(np.isfinite(pairs.values) & (pairs.values >= 0)))).size:
         raise InputError(
             f"Line {pairs.lines[wrong[0]]}, column {pairs.value_name}: the length of the edge "
             f"{_spelt(pairs, wrong[0])} is missing, negative or infinite. Correct it, or count "
             "steps with --edge-length none."
         )
-    _check_one_value(pairs, pairs.ends if symmetrize else undirected, pairs.values)
-    _, edge = np.unique(_keys(undirected, len(pairs.labels)), return_inverse=True)
-    lengths = (np.bincount(edge, pairs.values) / np.bincount(edge))[edge].tolist()
-    weighted = ((*ends, length) for ends, length in zip(edges, lengths, strict=True))
-    graph.add_weighted_edges_from(weighted, weight=pairs.value_name)
-    return graph
+    if repeats is None:
+        _check_one_value(pairs, pairs.ends if symmetrize else undirected, pairs.values)
+    lengths = _means(undirected, pairs.values, len(pairs.labels))
+    return EdgeList(tuple(pairs.labels), undirected, lengths)
+
+
+def _means(ends: Ints, values: Floats, count: int) -> Floats:
+    """For each row, the mean of all the rows with its ends."""
+    _, pair = np.unique(_keys(ends, count), return_inverse=True)
+    return np.asarray(np.bincount(pair, values) / np.bincount(pair))[pair]
 
 
 def _keys(ends: Ints, count: int) -> Ints:
-    return ends[:, 0] * count + ends[:, 1]
+    return ends[:, 0].astype(np.int64) * count + ends[:, 1]
 
 
 def _check_one_value(pairs: Pairs, ends: Ints, values: Floats) -> None:
@@ -97,10 +98,11 @@ def _check_one_value(pairs: Pairs, ends: Ints, values: Floats) -> None:
     if differing.size:
         one, other = earlier[differing[0]], later[differing[0]]
         is_reversed = pairs.ends[one, 0] != pairs.ends[other, 0]
+        cure = "both directions with --symmetrize" if is_reversed else "them with --repeats mean"
         raise InputError(
             f"Lines {pairs.lines[one]} and {pairs.lines[other]}, column {pairs.value_name}: "
             f"{_spelt(pairs, one)} is given as both {values[one]:.10g} and {values[other]:.10g}. "
-            f"Keep one{', or average both directions with --symmetrize' * bool(is_reversed)}."
+            f"Keep one, or average {cure}."
         )
 
 

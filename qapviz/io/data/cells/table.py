@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,8 +11,8 @@ import numpy as np
 from qapviz.common.arrays import Bools, Floats, Index, Ints
 from qapviz.errors import InputError, unknown
 from qapviz.io.data.cells import marks
-from qapviz.io.data.cells.grid import Grid, Kinds, as_slice
-from qapviz.io.data.cells.spelling import Kind, folded, quoted
+from qapviz.io.data.cells.grid import Grid, Kinds, as_slice, from_rows
+from qapviz.io.data.cells.spelling import Kind, folded, quoted, tidy
 from qapviz.io.data.cells.vocabulary import names_rows
 from qapviz.io.data.options import Column
 from qapviz.problem.groups import Groups, Value
@@ -25,6 +25,8 @@ class Table:
     decimal: str | None = None
     title: str = ""  # the lone cell just above a table without a header
     notes: list[str] = field(default_factory=list)  # what the reader decided, for the summary
+    skipped: Sequence[str] = ()  # the titles, comments and footnotes round it
+    aside: frozenset[int] = frozenset()  # columns that the format says are no measurements
 
     def __len__(self) -> int:
         return len(self.grid)
@@ -123,6 +125,17 @@ class Table:
             except InputError:
                 pass  # nothing is computed from this column, so it can stay as typed
         return tuple(text or None for text in texts)
+
+
+def tabulated(
+    names: Sequence[str] | None, rows: Iterable[tuple[int, Sequence[str]]], note: str
+) -> Table:
+    """A table from a format that tells its cells apart itself. Each row comes with its line."""
+    grid = from_rows(rows, ",")
+    if not len(grid):
+        raise InputError("There are no rows. Save or export the file again.")
+    names = names and [*map(tidy, names), *[""] * (grid.width - len(names))]
+    return Table(grid, names or None, notes=[note])
 
 
 def numeric_columns(kinds: Kinds) -> Bools:

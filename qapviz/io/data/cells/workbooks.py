@@ -29,7 +29,7 @@ def read_workbook(source: Source, options: Options) -> tuple[Grid, list[str]]:
 
     options.refuse("a workbook", "separator", "encoding")
     with _failing_clearly():
-        if source.head.startswith(b"PK"):
+        if source.size and source.head.startswith(b"PK"):  # asking the size checks its limit
             _check_size(source)
         book = CalamineWorkbook.from_filelike(source.rewound())
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -58,7 +58,7 @@ def _failing_clearly() -> Iterator[None]:
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise InputError(
             f"This is not a workbook that can be read ({error}). Save it again as .xlsx or CSV, "
-            "without a password; unpack a zip or .npz archive first."
+            "without a password."
         ) from None
 
 
@@ -118,4 +118,7 @@ def _text(value: object, decimal: str) -> str:
         return repr(value).removesuffix(".0").replace(".", decimal)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return str(value.date())
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return str(value).upper() if isinstance(value, bool) else str(value)

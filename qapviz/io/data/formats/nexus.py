@@ -1,24 +1,32 @@
 """The DISTANCES block of a NEXUS file (Maddison, Swofford and Maddison, 1997)."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, dropwhile, islice, takewhile
 
 import numpy as np
 
 from qapviz.common import checks
+from qapviz.common.arrays import Floats
 from qapviz.errors import InputError, counted, some
 from qapviz.io.data.cells.spelling import tidy
 from qapviz.io.data.cells.table import matched
 from qapviz.io.data.formats.values import as_count, as_numbers
+from qapviz.io.data.options import Options
 from qapviz.io.data.shapes.forms import Matrix
-from qapviz.io.data.shapes.triangles import from_spans, row_spans
+from qapviz.io.data.shapes.triangles import row_spans
 from qapviz.io.sources import Text
 
 Commands = dict[str, list[str]]  # the words after each command's name
+Row = tuple[str, Floats]
 
-_WORD = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|[;=\n\[\]]|[^\s;=\[\]]+""")
-_BRACKET = re.compile(r"[\[\]]")
+_PLAIN = rb"""[^\s;=\[\]'"][^\s;=\[\]]*+"""
+_TOKEN = re.compile(
+    rb"""(?P<words>%s(?:[ \t]++%s){0,999}+)|'(?:[^']|'')*+'|"[^"]*+"|[;=\r\n\[\]]|[^\s;=\[\]]++"""
+    % (_PLAIN, _PLAIN)
+)
+_BRACKET = re.compile(rb"[\[\]]")
 _LINE_END = "\n"
 
 
@@ -31,13 +39,14 @@ class _Format:
     missing: str
 
 
-def read_nexus(text: Text) -> Matrix | None:
+def read_nexus(text: Text, options: Options) -> Matrix | None:
     """The matrix, or None if the text is not NEXUS."""
     if not re.match(rb"\s*#nexus", text.head, re.IGNORECASE):
         return None
     if declared := re.search(rb"(?i)\bdimensions\b[^;]{0,50}?ntax\s*=\s*(\d+)", text.head):
         as_count(declared[1].decode(), "NTAX")
-    blocks = _blocks(text.read().decode().replace("\r", "\n"))
+    data = text.read()
+    blocks, matrix_start = _blocks(data)
     distances = [commands for name, commands in blocks if name == "distances"]
     if len(distances) != 1 or "matrix" not in distances[0]:
         raise InputError(
@@ -49,38 +58,46 @@ def read_nexus(text: Text) -> Matrix | None:
     counts = [_settings(one.get("dimensions", [])).get("ntax") for _, one in blocks]
     own = _settings(distances[0].get("dimensions", [])).get("ntax")
     count = as_count(own or next(filter(None, counts), str(len(taxa))), "NTAX")
-    return _matrix(commands["matrix"], count, taxa, _format(commands.get("format", [])))
+    runs = takewhile(lambda run: run != [";"], (run for run, _ in _runs(data, matrix_start)))
+    return _matrix(runs, count, taxa, _format(commands.get("format", [])))
 
 
-def _words(text: str) -> Iterator[str]:
-    """Words, punctuation and line ends, without the comments, which may nest."""
-    position = 0
-    while word := _WORD.search(text, position):
-        position, depth = word.end(), int(word[0] == "[")
+def _runs(data: bytes, position: int) -> Iterator[tuple[list[str], int]]:
+    """Runs of words, or a mark or a line's end alone, and where each ends. Comments may nest."""
+    while token := _TOKEN.search(data, position):
+        position, depth = token.end(), int(token[0] == b"[")
         if not depth:
-            yield word[0]
+            text = token[0].decode(errors="replace").replace("\r", _LINE_END)
+            yield text.split() if token["words"] else [text], position
         while depth:
-            if not (bracket := _BRACKET.search(text, position)):
+            if not (bracket := _BRACKET.search(data, position)):
                 raise InputError("A comment is not closed. Add the missing ].")
-            position, depth = bracket.end(), depth + (1 if bracket[0] == "[" else -1)
+            position, depth = bracket.end(), depth + (1 if bracket[0] == b"[" else -1)
 
 
-def _blocks(text: str) -> list[tuple[str, Commands]]:
+def _blocks(data: bytes) -> tuple[list[tuple[str, Commands]], int]:
+    """The blocks, and where the distances begin: the words of a MATRIX are too many to keep."""
     blocks: list[tuple[str, Commands]] = []
-    command: list[str] = []
-    for word in _words(text.lstrip()[len("#nexus") :]):
-        if word != ";":
-            if command or word != _LINE_END:
-                command.append(word)
-        elif command:
-            name, rest, command = command[0].lower(), command[1:], []
+    words: list[str] = []
+    name = ""
+    start = matrix_start = previous = data.index(b"#") + len("#nexus")
+    for run, end in _runs(data, start):
+        if run == [";"]:
             if name == "begin":
-                blocks.append(("".join(rest).strip().lower(), {}))
-            elif blocks:
-                blocks[-1][1][name] = rest
-    if command and command[0].lower() == "matrix":
+                blocks.append(("".join(words).strip().lower(), {}))
+            elif name and blocks:
+                blocks[-1][1][name] = words
+            name, words = "", []
+        elif not name and run and run != [_LINE_END]:
+            name, words = run[0].lower(), run[1:]
+            if name == "matrix" and blocks and blocks[-1][0] == "distances":
+                matrix_start = previous
+        elif name and name != "matrix":
+            words += run
+        previous = end
+    if name == "matrix":
         raise InputError("The MATRIX does not end with a semicolon. Is the file cut short?")
-    return blocks
+    return blocks, matrix_start
 
 
 def _settings(words: list[str]) -> dict[str, str]:
@@ -107,60 +124,58 @@ def _label(word: str) -> str:
     return tidy(word.replace("_", " "))
 
 
-def _matrix(words: list[str], count: int, taxa: list[str], form: _Format) -> Matrix:
+def _matrix(runs: Iterator[list[str]], count: int, taxa: list[str], form: _Format) -> Matrix:
     spans = row_spans(count, form.triangle, form.diagonal)
     skips_diagonal = form.triangle == "both" and not form.diagonal
     lengths = [len(span) - skips_diagonal for span in spans]
+    words = dropwhile(_LINE_END.__eq__, chain.from_iterable(runs))
+    next(words, None)  # MATRIX itself
     rows = _interleaved(words, form) if form.interleaved else _in_turn(words, lengths, form)
     if len(rows) == count - 1 and not lengths[-1] and len(taxa) == count:
-        rows.append((taxa[-1], []))  # the last row of an upper triangle has nothing to say
-    values = []
-    for row, ((label, cells), span) in enumerate(zip(rows, spans, strict=False)):
-        where = f"Row {label or row + 1} of the MATRIX"
-        if len(cells) != lengths[row]:
+        rows.append((taxa[-1], np.empty(0)))  # the last row of an upper triangle has nothing to say
+    cure = "Correct it, or the FORMAT's TRIANGLE, DIAGONAL and LABELS."
+    for row, ((label, values), length) in enumerate(zip(rows, lengths, strict=False), 1):
+        if len(values) != length:
             raise InputError(
-                f"{where} has {counted(len(cells), 'value')}, where {lengths[row]} are due. "
-                "Correct it, or the FORMAT's TRIANGLE, DIAGONAL and LABELS."
+                f"Row {label or row} of the MATRIX has {counted(len(values), 'value')}, where "
+                f"{length} are due. {cure}"
             )
-        cells = ["nan" if cell.lower() == form.missing else cell for cell in cells]
-        cells[row:row] = ["0"] * skips_diagonal
-        values.append(as_numbers(cells, f"{where}, column", span.start))
     if len(rows) != count:
-        raise InputError(
-            f"NTAX is {count}, but the MATRIX has {counted(len(rows), 'row')}. Correct it, or "
-            "the FORMAT's TRIANGLE, DIAGONAL and LABELS."
+        raise InputError(f"NTAX is {count}, but the MATRIX has {counted(len(rows), 'row')}. {cure}")
+    matrix = np.full((count, count), np.nan)
+    for row, ((_, values), span) in enumerate(zip(rows, spans, strict=True)):
+        matrix[row, span.start : span.stop] = (
+            np.insert(values, row, 0) if skips_diagonal else values
         )
     labels = _labels([label for label, _ in rows], taxa) if form.labelled else taxa or None
-    return Matrix(from_spans(np.concatenate(values), spans), labels, notes=["NEXUS"])
+    return Matrix(matrix, labels, notes=["NEXUS"])
 
 
-def _in_turn(words: list[str], lengths: list[int], form: _Format) -> list[tuple[str, list[str]]]:
+def _values(words: Iterable[str], row: object, form: _Format) -> Floats:
+    cells = ["nan" if word.lower() == form.missing else word for word in words]
+    return as_numbers(cells, f"Row {row} of the MATRIX, value")
+
+
+def _in_turn(words: Iterator[str], lengths: list[int], form: _Format) -> list[Row]:
     """Whole rows, on any number of lines."""
-    words = [word for word in words if word != _LINE_END]
-    rows: list[tuple[str, list[str]]] = []
-    at = 0
-    while at < len(words) or (not form.labelled and len(rows) < len(lengths)):
-        length = lengths[len(rows)] if len(rows) < len(lengths) else len(words)
-        label, at = (_label(words[at]), at + 1) if form.labelled else ("", at)
-        rows.append((label, words[at : at + length]))
-        at += length
-    return rows
+    words = filter(_LINE_END.__ne__, words)
+    rows = []
+    for row, length in enumerate(lengths, 1):
+        label = next(words, None) if form.labelled else ""
+        if label is None:
+            break
+        rows.append((_label(label), _values(islice(words, length), _label(label) or row, form)))
+    return rows + [(word, np.empty(0)) for word in islice(words, 1)]
 
 
-def _interleaved(words: list[str], form: _Format) -> list[tuple[str, list[str]]]:
+def _interleaved(words: Iterator[str], form: _Format) -> list[Row]:
     """Each line continues the row of its label."""
     if not form.labelled:
         raise InputError("An interleaved MATRIX needs its labels. Export it with LABELS.")
-    rows: dict[str, list[str]] = {}
-    row = None
-    for word in words:
-        if word == _LINE_END:
-            row = None
-        elif row is None:
-            row = rows.setdefault(_label(word), [])
-        else:
-            row.append(word)
-    return list(rows.items())
+    rows: dict[str, list[Floats]] = {}
+    for label in map(_label, filter(_LINE_END.__ne__, words)):
+        rows.setdefault(label, []).append(_values(takewhile(_LINE_END.__ne__, words), label, form))
+    return [(label, np.concatenate(rows.pop(label))) for label in list(rows)]
 
 
 def _labels(rows: list[str], taxa: list[str]) -> list[str]:

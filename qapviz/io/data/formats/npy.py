@@ -9,6 +9,7 @@ from qapviz.common import limits
 from qapviz.common.arrays import Floats
 from qapviz.errors import InputError
 from qapviz.io.data.cells.grid import MOST_CELLS, too_many_cells
+from qapviz.io.data.options import Options
 from qapviz.io.data.shapes import matrices, triangles
 from qapviz.io.data.shapes.forms import Matrix, Points
 from qapviz.io.sources import Source
@@ -16,7 +17,8 @@ from qapviz.io.sources import Source
 SIGNATURE = npy.MAGIC_PREFIX
 
 
-def read_npy(source: Source, kind: str) -> Matrix | Points:
+def read_npy(source: Source, options: Options) -> Matrix | Points:
+    kind = options.kind
     array = read_array(source, kind)
     if kind != "points":
         if array.ndim == 1:
@@ -30,6 +32,7 @@ def read_npy(source: Source, kind: str) -> Matrix | Points:
                 )
             return Matrix(array)
     array = array.reshape(len(array), -1)
+    array = array.T if options.transpose else array
     return Points(array, [str(column + 1) for column in range(array.shape[1])])
 
 
@@ -46,7 +49,8 @@ def read_array(source: Source, kind: str) -> Floats:
         what = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
         raise InputError(f"The array holds {what}. Save it as an array of real numbers.")
     _check_shape(shape, kind)
-    if (due := math.prod(shape) * dtype.itemsize) > source.size - file.tell():
+    start = file.tell()
+    if (due := math.prod(shape) * dtype.itemsize) > source.size - start:
         raise InputError(
             f"The file is cut short: its shape {shape} calls for {due:,} bytes. Save it again."
         )

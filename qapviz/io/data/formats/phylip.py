@@ -10,6 +10,7 @@ from qapviz.common.arrays import Floats
 from qapviz.errors import InputError, counted
 from qapviz.io.data.cells.spelling import is_value, tidy
 from qapviz.io.data.formats.values import as_count, as_numbers
+from qapviz.io.data.options import Options
 from qapviz.io.data.shapes.forms import Matrix
 from qapviz.io.data.shapes.triangles import from_spans, is_hollow, row_spans
 from qapviz.io.sources import Text
@@ -25,12 +26,12 @@ class _Misfit(Exception):
     """The file is not in the layout that was tried: how many lines fitted, and why no more."""
 
 
-def read_phylip(text: Text) -> Matrix | None:
+def read_phylip(text: Text, options: Options) -> Matrix | None:
     """The matrix, or None if the text is not PHYLIP."""
     start = _START.match(text.head)
-    if not start:
+    if not start or options.kind == "points":
         return None
-    words = start[2].decode().split() or ["-"]
+    words = start[2].decode(errors="replace").split() or ["-"]
     is_named = not is_value(words[0]) and not re.search(r"[,;|]", words[-1])
     is_sure = text.source.suffix in (".phy", ".phylip") or (
         is_named and (len(words) == 1 or is_value(words[-1]))

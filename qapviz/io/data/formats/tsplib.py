@@ -1,7 +1,7 @@
 """TSPLIB instances (Reinelt, TSPLIB 95): listed weights, or coordinates and a rounding rule."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,13 +9,14 @@ from scipy.spatial.distance import cdist
 from qapviz.common import checks, limits
 from qapviz.common.arrays import Floats, bands
 from qapviz.errors import InputError
-from qapviz.io.data.formats.values import as_count, as_numbers
+from qapviz.io.data.formats.values import as_count, as_numbers, numbers_in, words_in
+from qapviz.io.data.options import Options
 from qapviz.io.data.shapes.forms import Matrix, Points
 from qapviz.io.data.shapes.triangles import from_spans, row_spans
 from qapviz.io.sources import Text
 
 _START = re.compile(rb"\s*(?:NAME|TYPE|COMMENT|DIMENSION|EDGE_WEIGHT_TYPE)\s*:", re.IGNORECASE)
-_KEYWORD = re.compile(r"(?m)^[ \t]*([A-Za-z_]{3,})[ \t]*(?::(.*)|$)")
+_KEYWORD = re.compile(rb"(?:\A|[\r\n])[ \t]*+([A-Za-z_]{3,}+)[ \t]*+(?::|(?![^\r\n]))")
 _DIMENSION = re.compile(rb"(?im)(?:^|\r)[ \t]*DIMENSION[ \t]*:[ \t]*(\S+)")
 
 # One triangle by columns is the other by rows.
@@ -52,23 +53,43 @@ _RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
 }
 
 
-def read_tsplib(text: Text, as_points: bool) -> Matrix | Points | None:
-    """The instance, or None if the text is not TSPLIB. `as_points` asks for its coordinates."""
+class _Entries:
+    """The text after each keyword, which is cut into words only when it is asked for."""
+
+    def __init__(self, data: bytes) -> None:
+        found = list(_KEYWORD.finditer(data))
+        ends = [*(keyword.start() for keyword in found), len(data)][1:]
+        self.data = data
+        self.spans = {
+            keyword[1].decode().upper(): range(keyword.end(), end)
+            for keyword, end in zip(found, ends, strict=True)
+        }
+
+    def span(self, keyword: str) -> range:
+        if keyword not in self.spans:
+            raise InputError(f"This TSPLIB file has no {keyword}. Add it.")
+        return self.spans[keyword]
+
+    def words(self, keyword: str) -> list[str]:
+        return [word for words in words_in(self.data, self.span(keyword)) for word in words]
+
+    def choice(self, keyword: str, known: Iterable[str]) -> str:
+        return checks.choice(keyword, next(iter(self.words(keyword)), ""), known)
+
+
+def read_tsplib(text: Text, options: Options) -> Matrix | Points | None:
+    """The instance, or None if the text is not TSPLIB. The kind "points" gives its coordinates."""
+    as_points = options.kind == "points"
     if not (_START.match(text.head) and re.search(rb"(?i)EDGE_WEIGHT_|_SECTION", text.head)):
         return None
     declared = _DIMENSION.search(text.head)
     count = as_count(declared[1].decode() if declared else "", "DIMENSION", points=True)
     if not as_points:
         _check_size(count, has_coordinates=b"NODE_COORD_SECTION" in text.head.upper())
-    parts = _KEYWORD.split(text.read().decode().replace("\r", "\n"))[1:]
-    entries = {
-        parts[at].upper(): f"{parts[at + 1] or ''} {parts[at + 2]}".split()
-        for at in range(0, len(parts), 3)
-    }
-    rule = checks.choice(
-        "EDGE_WEIGHT_TYPE", _entry(entries, "EDGE_WEIGHT_TYPE")[0], ["EXPLICIT", *_RULES]
-    )
+    entries = _Entries(text.read())
+    rule = entries.choice("EDGE_WEIGHT_TYPE", ["EXPLICIT", *_RULES])
     if rule == "EXPLICIT":
+        limits.check_matrix_size(count)
         return Matrix(_listed(entries, count), notes=["TSPLIB"])
     labels, points = _coordinates(entries, count, 3 if rule.endswith("3D") else 2)
     if as_points:
@@ -88,33 +109,27 @@ def _check_size(count: int, has_coordinates: bool) -> None:
         raise InputError(f"{error}{cure}") from None
 
 
-def _entry(entries: dict[str, list[str]], keyword: str) -> list[str]:
-    if not entries.get(keyword):
-        raise InputError(f"This TSPLIB file has no {keyword}. Add it.")
-    return entries[keyword]
-
-
-def _section(entries: dict[str, list[str]], keyword: str, due: int, count: int) -> list[str]:
-    words = entries[keyword] if due == 0 and keyword in entries else _entry(entries, keyword)
-    if len(words) != due:
+def _check_count(keyword: str, found: int, due: int, count: int) -> None:
+    if found != due:
         raise InputError(
-            f"The {keyword} has {len(words):,} numbers, where DIMENSION {count} calls for "
+            f"The {keyword} has {found:,} numbers, where DIMENSION {count} calls for "
             f"{due:,}. Correct the one or the other."
         )
-    return words
 
 
-def _listed(entries: dict[str, list[str]], count: int) -> Floats:
-    layout = checks.choice("EDGE_WEIGHT_FORMAT", _entry(entries, "EDGE_WEIGHT_FORMAT")[0], _LAYOUTS)
-    spans = row_spans(count, *_LAYOUTS[layout])
-    words = _section(entries, "EDGE_WEIGHT_SECTION", sum(map(len, spans)), count)
-    matrix = from_spans(as_numbers(words, "EDGE_WEIGHT_SECTION, entry"), spans)
+def _listed(entries: _Entries, count: int) -> Floats:
+    spans = row_spans(count, *_LAYOUTS[entries.choice("EDGE_WEIGHT_FORMAT", _LAYOUTS)])
+    section = "EDGE_WEIGHT_SECTION"
+    values = numbers_in(entries.data, entries.span(section), f"{section}, entry")
+    _check_count(section, len(values), sum(map(len, spans)), count)
+    matrix = from_spans(values, spans)
     np.fill_diagonal(matrix, 0)  # instances put a huge number there, to keep tours off it
     return matrix
 
 
-def _coordinates(entries: dict[str, list[str]], count: int, axes: int) -> tuple[list[str], Floats]:
-    words = _section(entries, "NODE_COORD_SECTION", count * (axes + 1), count)
+def _coordinates(entries: _Entries, count: int, axes: int) -> tuple[list[str], Floats]:
+    words = entries.words("NODE_COORD_SECTION")
+    _check_count("NODE_COORD_SECTION", len(words), count * (axes + 1), count)
     rows = as_numbers(words, "NODE_COORD_SECTION, entry").reshape(count, axes + 1)
     if not (np.abs(rows) <= limits.LARGEST_SCALE).all():
         row = np.argwhere(~(np.abs(rows) <= limits.LARGEST_SCALE))[0, 0]

@@ -6,6 +6,8 @@ from typing import Any
 from qapviz.common.arrays import Floats, Ints
 from qapviz.problem.groups import Groups
 
+Facts = dict[str, Any]  # the attributes of a node or an edge
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
@@ -13,6 +15,7 @@ class Matrix:
     labels: list[str] | None = None
     groups: Groups = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    title: str = ""  # whatever the file says of its values
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Pairs:
     values: Floats | None = None
     value_name: str = "value"
     notes: list[str] = field(default_factory=list)
+    title: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +40,22 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    graph: Any  # of NetworkX
+    nodes: dict[Any, Facts]  # by the name that the edges use
+    edges: list[tuple[Any, Any, Facts]]
     notes: list[str] = field(default_factory=list)
 
 
-Shape = Matrix | Pairs | Points | Network
+@dataclass(frozen=True, eq=False)
+class Flows:
+    flows: Floats
+    distances: Floats
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlines:
+    document: dict[str, Any]  # GeoJSON or TopoJSON
+    notes: list[str] = field(default_factory=list)
+
+
+Shape = Matrix | Pairs | Points | Network | Flows | Outlines

@@ -51,6 +51,12 @@ def find_ends(table: Table, options: Options) -> Ends | None:
     return ends if _are_numbered_ends(table, columns, options) else None
 
 
+def named_ends(table: Table) -> bool:
+    return any(
+        vocabulary.name_ends(*map(table.name, two)) for two in permutations(table.columns[:30], 2)
+    )
+
+
 def first_two(table: Table) -> Ends:
     columns = _without_row_numbers(table)
     if len(columns) < 2:

@@ -10,11 +10,9 @@ from qapviz.io.data.shapes.points import read_points
 _OR_POINTS = "read the file with --kind points"
 
 
-def recognise(table: Table, options: Options, count: int | None = None) -> Shape:
-    """Matching labels say most, then two columns of labels, then the pattern of the numbers.
-
-    `count` is the number of objects, where that is known.
-    """
+def recognise(table: Table, options: Options) -> Shape:
+    """Matching labels say most, then two columns of labels, then the pattern of the numbers."""
+    count = options.count
     if options.kind == "points":
         return read_points(table, options)
     label = None if options.label_column is None else table.find(options.label_column)
