@@ -43,6 +43,9 @@ def polish(
 def gradient(
     pairs: DoublePairs | PairList, coordinates: Floats, threads: int
 ) -> tuple[float, Floats]: ...
+def grow(
+    pairs: PairList, dimensions: int, origins: Ints, threads: int, watch: _Watch
+) -> Floats: ...
 def hessian_diagonal(pairs: DoublePairs, coordinates: Floats) -> Floats: ...
 def place(
     anchors: Floats, given: Singles, weights: Singles | None, basins: int, threads: int

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "bindings/pairs.hpp"
+#include "continuous/growth.hpp"
 #include "continuous/listed_stress.hpp"
 #include "continuous/polish.hpp"
 #include "continuous/stress.hpp"
@@ -131,6 +132,23 @@ nb::tuple regress(const HeldList& pairs, Coordinates coordinates) {
                         to_numpy(std::move(stress.fitted), {count}));
 }
 
+// A map from each origin. After a stop, the objects that were not reached lie at zero.
+Output<double> grow(const HeldList& pairs, int dimensions, Input<int64_t, 1> origins, int threads,
+                    const Watch& watch) {
+  const size_t count = origins.size(), objects = pairs.view.objects;
+  require(1 <= dimensions && dimensions <= 3, "a map grows in 1 to 3 dimensions");
+  require(std::all_of(origins.data(), origins.data() + count,
+                      [&](int64_t i) { return size_t(i) < objects; }),
+          "an origin is no object");
+  std::vector<double> rows(count * objects * dimensions);
+  const auto one_map = [&](int64_t index, int, const Stop& stop) {
+    write_rows(grown(pairs.view, dimensions, int(origins.data()[index]), stop),
+               &rows[index * objects * dimensions]);
+  };
+  without_gil([&] { for_each_task(count, std::max(threads, 1), one_map, watch); });
+  return to_numpy(std::move(rows), {count, objects, size_t(dimensions)});
+}
+
 Output<int64_t> ties(const HeldList& pairs) {
   std::vector<int64_t> ends;
   for (const auto [begin, end] : pairs.view.ties) ends.insert(ends.end(), {begin, end});
@@ -208,6 +226,7 @@ void bind_continuous(nb::module_& module) {
   bind_polish(polish_maps<HeldList>);
   module.def("gradient", gradient, "pairs"_a, "coordinates"_a, "threads"_a);
   module.def("gradient", listed_gradient, "pairs"_a, "coordinates"_a, "threads"_a);
+  module.def("grow", grow, "pairs"_a, "dimensions"_a, "origins"_a, "threads"_a, "watch"_a);
   module.def("hessian_diagonal", hessian_diagonal, "pairs"_a, "coordinates"_a);
   module.def("place", place_rows, "anchors"_a, "given"_a, "weights"_a.none(), "basins"_a,
              "threads"_a);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
 namespace qapviz {
@@ -29,6 +30,21 @@ struct PairList {
   std::vector<double> total_weight;  // of each object's pairs
   double all_weight = 0, mean = 0;   // the weighted mean of `given`
   double variation = 0;              // and the weighted sum of squares about it
+};
+
+// For each object, the numbers of its pairs in the list.
+struct Partners {
+  explicit Partners(const PairList& pairs)
+      : starts(pairs.objects + 2), numbers(2 * std::size_t(pairs.count)) {
+    for (int k = 0; k < pairs.count; ++k)
+      ++starts[pairs.first[k] + 2], ++starts[pairs.second[k] + 2];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    for (int k = 0; k < pairs.count; ++k)
+      numbers[starts[pairs.first[k] + 1]++] = k, numbers[starts[pairs.second[k] + 1]++] = k;
+  }
+
+  std::vector<std::size_t> starts;
+  std::vector<int> numbers;
 };
 
 }  // namespace qapviz

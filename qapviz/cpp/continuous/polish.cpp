@@ -52,21 +52,6 @@ double relocate(const Pairs<Real>& pairs, Map& map, int threads, const Stop& sto
   });
 }
 
-// For each object, the numbers of its pairs in the list.
-struct Partners {
-  explicit Partners(const PairList& pairs)
-      : starts(pairs.objects + 2), numbers(2 * size_t(pairs.count)) {
-    for (int k = 0; k < pairs.count; ++k)
-      ++starts[pairs.first[k] + 2], ++starts[pairs.second[k] + 2];
-    std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    for (int k = 0; k < pairs.count; ++k)
-      numbers[starts[pairs.first[k] + 1]++] = k, numbers[starts[pairs.second[k] + 1]++] = k;
-  }
-
-  std::vector<size_t> starts;
-  std::vector<int> numbers;
-};
-
 struct Target {
   float low, high, weight;
 };

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from qapviz._core import continuous as kernels
 from qapviz.common.arrays import Floats
 from qapviz.maps.disparities import PairList
 from qapviz.maps.scoring import all_pairs, known_pairs
@@ -24,7 +25,7 @@ from qapviz.methods.pool import Pool
 from qapviz.methods.run import Run
 from qapviz.problem import Problem
 
-SPARSE = 0.125  # below this share of known pairs, a list of them is quicker than a matrix
+SPARSE = 0.25  # below this share of known pairs, a list of them serves better than a matrix
 MOST_DESCENTS, DESCENT_PAIRS = 800, 1_000_000  # shaking: descents, and descents times pairs
 
 
@@ -81,10 +82,19 @@ class SparseSearch(Search):
         return "classical start", self.axes[:, : self.dimensions]
 
     def other_starts(self, extra: int, lowest: float) -> list[Starts]:
-        return [("other views", self._views, self.starts or 3 + extra)]
+        grown: list[Starts] = [("grown maps", self._grown_maps, 3 + extra // 2)]
+        return [
+            *grown * (self.dimensions <= 3),
+            ("other views", self._views, self.starts or 3 + extra),
+        ]
 
     def polish(self, maps: Floats, effort: Effort) -> Pool:
         return descended(self.run, self.pairs.compiled, maps, effort)
+
+    def _grown_maps(self, count: int) -> Floats:
+        origins, run = self.rng.integers(self.objects, size=count), self.run
+        watch = run.budget.watch("growing", count)
+        return kernels.grow(self.pairs.compiled, self.dimensions, origins, run.threads, watch)
 
     def _views(self, count: int) -> Floats:
         return views(self.axes, self.dimensions, count, self.rng)
