@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qapviz.diagnostics import diagnose
 from qapviz.io import results
@@ -14,6 +16,8 @@ from qapviz.maps.map import Map
 from qapviz.maps.map import Step as Step  # pickles name it here
 from qapviz.maps.placing import place
 from qapviz.maps.summary import summary
+from qapviz.maps.variables import feature_positions, fit_variables
+from qapviz.problem.problem import GroupsLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +52,78 @@ class Result(Map):
     def place(self, dissimilarities: Any, weights: Any = None) -> np.ndarray[Any, Any]:
         """Coordinates for new objects, from a row of dissimilarities to the old ones for each."""
         return place(self, dissimilarities, weights)
+
+    def fit_variables(
+        self,
+        table: GroupsLike | str | os.PathLike[str] | None = None,
+        *,
+        factors: str | Iterable[str] = (),
+        permutations: int = 999,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """How well the map explains other variables of the objects, as vegan's envfit tells.
+
+        A column of numbers is fitted as a vector: the direction in which it rises fastest. Any
+        other column is a factor, whose levels have centroids. An object whose value is missing is
+        left out for that variable alone.
+
+        Parameters
+        ----------
+        table : DataFrame, mapping of columns, or path, optional
+            A row for each object; by label, if it has labels. By default, the map's groups.
+        factors : str or sequence of str
+            Columns of numbers that are codes for classes. pandas' categories need not be named.
+        permutations : int
+            How many times the values are shuffled for `p`.
+        seed : int
+            For the shuffling.
+
+        Returns
+        -------
+        DataFrame
+            A row for each variable: its `kind`, a vector's direction along each axis, `r2`, `p`,
+            and the number of `objects` that have a value. A variable that does not vary has NaN.
+            `attrs["centroids"][variable][level]` holds the centroids.
+
+        Examples
+        --------
+        >>> line = qv.solve(qv.Problem.from_points([0, 1, 2, 4, 7, 8]), dimensions=1)
+        >>> line.fit_variables({"depth": [1, 3, 5, 9, 15, 17]})["r2"].round(3).tolist()
+        [1.0]
+        """
+        if isinstance(table, str | os.PathLike):
+            from qapviz.io.data.companions import read_variables
+
+            table = read_variables(table, self.labels)
+        return fit_variables(self, table, factors, permutations, seed)
+
+    def feature_positions(
+        self, table: ArrayLike | None = None, *, expand: bool = False
+    ) -> pd.DataFrame:
+        """Where each feature, such as a species, lies among the objects, as vegan's wascores tells.
+
+        A feature's position is the mean of the objects' positions, weighted by its amounts.
+
+        Parameters
+        ----------
+        table : array_like or DataFrame, optional
+            Amounts, with a row for each object. By default, the table that was mapped, as it was
+            before any transform.
+        expand : bool
+            Whether to spread the features as widely as the objects. Means lie closer together.
+
+        Returns
+        -------
+        DataFrame
+            A row of coordinates for each feature, with NaN for one that occurs nowhere.
+
+        Examples
+        --------
+        >>> result = qv.score([[0, 4], [4, 0]], [0, 4])
+        >>> result.feature_positions([[3, 0], [1, 2]])["x"].tolist()
+        [1.0, 4.0]
+        """
+        return feature_positions(self, table, expand)
 
     def align(self, target: Any, *, scale: bool = False) -> Result:
         """This map turned, mirrored and shifted onto another map or known coordinates."""

@@ -37,12 +37,23 @@ def place(result: Map, dissimilarities: Any, weights: Any = None) -> Floats:
         own_weights = None if weights is None else weights[band]
         targets, own_weights = criterion_weights(given[band], own_weights, result.criterion)
         if result.scaling != "ratio":
-            targets = along_curve(np.transpose(result.details["fitted_curve"]), targets)
+            targets = _disparities(result, targets)
         terms = targets * unit, own_weights
         placed[band] = located(result.coordinates, *terms)
         if result.lattice is not None:
             placed[band] = _best_cells(result.lattice, result.coordinates, placed[band], *terms)
     return placed
+
+
+def _disparities(result: Map, given: Floats) -> Floats:
+    """Stretched, since longer distances also raise the denominator of stress-1."""
+    try:
+        curve = np.array(result.details["fitted_curve"], float).reshape(2, -1).T
+    except (KeyError, TypeError, ValueError):
+        curve = np.empty((0, 2))
+    if not (curve.size and np.isfinite(curve).all()):
+        raise InputError("The result has lost its fitted curve. Score it again with qv.score.")
+    return along_curve(curve, given) / max(1 - result.stress, 0.5)
 
 
 def located(

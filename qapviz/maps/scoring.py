@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from qapviz._core import continuous as kernels
 from qapviz.budget import Budget
 from qapviz.common import limits
 from qapviz.common.arrays import Floats, Index, Ints, bands
-from qapviz.maps.disparities import PairList, listed
+from qapviz.maps.disparities import Disparities, PairList, listed
 from qapviz.problem import Problem
 from qapviz.problem.sources import MatrixSource, OutOfTime, growing_bands, paced
 from qapviz.sites import Sites
@@ -75,6 +75,13 @@ def score(
     if ratio:
         return _summed(problem, coordinates, blocks, True)
     return _fitted(problem, coordinates, listed(problem, blocks), True)
+
+
+def disparities(problem: Problem, coordinates: Floats) -> Disparities:
+    """Each pair's distance on the map and its fitted one. Of a large problem, a sample of pairs."""
+    pairs = listed(problem, sampled_blocks(problem)) if is_large(problem) else all_pairs(problem)
+    found = pairs.fit(coordinates)
+    return replace(found, fitted=pairs.given) if problem.scaling == "ratio" else found
 
 
 def all_pairs(problem: Problem, budget: Budget | None = None) -> PairList:

@@ -142,8 +142,8 @@ Output<double> grow(const HeldList& pairs, int dimensions, Input<int64_t, 1> ori
           "an origin is no object");
   std::vector<double> rows(count * objects * dimensions);
   const auto one_map = [&](int64_t index, int, const Stop& stop) {
-    write_rows(grown(pairs.view, dimensions, int(origins.data()[index]), stop),
-               &rows[index * objects * dimensions]);
+    write(grown(pairs.view, dimensions, int(origins.data()[index]), stop),
+          &rows[index * objects * dimensions]);
   };
   without_gil([&] { for_each_task(count, std::max(threads, 1), one_map, watch); });
   return to_numpy(std::move(rows), {count, objects, size_t(dimensions)});

@@ -25,7 +25,7 @@ class ListedStress {
   std::vector<double> step_sizes(int dimensions) const;
 
   // An objective that counts as zero.
-  double floor() const { return pairs.scaling == Scaling::kRatio ? 1e-22 * squares_ : 1e-14; }
+  double floor() const { return pairs.scaling == Scaling::kRatio ? 1e-18 * squares_ : 1e-14; }
 
   const PairList& pairs;
   std::vector<double> distances, fitted;

@@ -63,7 +63,7 @@ class SparseSearch(Search):
         self.pairs = pairs = replace(pairs, given=given, weights=weights, scaling="ratio")
         self.cost_unit, self.exact = (
             usual * self.length_unit**2,
-            1e-20 * pairs.product(given, given),
+            1e-17 * pairs.product(given, given),
         )
         self.jitter = 1e-5 * float(given.mean())
         self.descents = min(MOST_DESCENTS, DESCENT_PAIRS // len(pairs))
