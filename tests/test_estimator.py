@@ -32,6 +32,15 @@ def test_a_metric_and_its_matrix_give_the_map_of_solve():
     np.testing.assert_allclose(direct.transform(new), given.transform(cdist(new, old, "cityblock")))
 
 
-def test_more_than_three_components_are_refused():
-    with pytest.raises(ValueError, match="n_components"):
-        qv.LatticeMDS(4).fit(np.eye(5))
+@pytest.mark.parametrize("options", [{"n_components": 51}, {"n_components": 4, "lattice": 4}])
+def test_too_many_components_are_refused(options):
+    with pytest.raises(ValueError, match=r"from 1 to (50|3)"):
+        qv.LatticeMDS(**options).fit(np.eye(5))
+
+
+def test_nonmetric_scaling_reports_stress_1():
+    points = np.random.default_rng(0).random((25, 7))
+    model = qv.LatticeMDS(5, scaling="ordinal", ties="secondary", random_state=0).fit(points)
+    problem = qv.Problem.from_points(points, scaling="ordinal", ties="secondary")
+    assert model.stress_ == qv.solve(problem, dimensions=5).stress1
+    np.testing.assert_allclose(model.transform(points), model.embedding_, atol=0.02)
