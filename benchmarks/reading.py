@@ -1,5 +1,6 @@
-"""Reading a clean CSV matrix against pandas.read_csv, and refusing what is past a limit."""
+"""The time and memory of reading, and of refusing what is past a limit."""
 
+import gzip
 import subprocess
 import sys
 import tempfile
@@ -46,9 +47,7 @@ def compare(path: Path, count: int, name: str, repeats: int) -> dict[str, object
         next(file)
         first_row = [float(cell) for cell in next(file).split(",")[1:]]
     assert problem.dissimilarities[0].tolist() == first_row
-    memory = peak_memory(f"import qapviz; qapviz.read({str(path)!r})") - peak_memory(
-        "import qapviz"
-    )
+    memory = memory_to_read(path) - peak_memory("import qapviz; qapviz.read")
     return {
         "values": name,
         "file (MB)": round(path.stat().st_size / 1e6),
@@ -57,6 +56,51 @@ def compare(path: Path, count: int, name: str, repeats: int) -> dict[str, object
         "ratio": round(ours / theirs, 2),
         "peak memory / matrix": round(memory / problem.dissimilarities.nbytes, 1),
     }
+
+
+def memory_to_read(path: Path, options: str = "") -> float:
+    return peak_memory(f"import qapviz; qapviz.read({str(path)!r}, {options})")
+
+
+def other_formats(folder: Path, count: int) -> list[dict[str, object]]:
+    """One matrix in three formats."""
+    write_matrix(csv := folder / "same.csv", count, "%.6f")
+    rows = [line.replace(",", " ") for line in csv.read_text().splitlines(keepends=True)[1:]]
+    (folder / "same.nex").write_text(
+        f"#NEXUS\nbegin distances; dimensions ntax={count}; format triangle=both;\n"
+        f"matrix\n{''.join(rows)};\nend;\n"
+    )
+    (folder / "same.tsp").write_text(
+        f"DIMENSION: {count}\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: FULL_MATRIX\n"
+        f"EDGE_WEIGHT_SECTION\n{''.join(row.partition(' ')[2] for row in rows)}EOF\n"
+    )
+    base = peak_memory("import qapviz; qapviz.read")
+    suffixes = {"CSV": "csv", "NEXUS": "nex", "TSPLIB": "tsp"}
+    used = {name: memory_to_read(folder / f"same.{end}") - base for name, end in suffixes.items()}
+    return [
+        {"format": name, "memory (MB)": round(size / 1e6), "to CSV's": round(size / used["CSV"], 2)}
+        for name, size in used.items()
+    ]
+
+
+def mash_list(path: Path, count: int) -> dict[str, object]:
+    """All pairs of genomes, as `mash dist` lists them."""
+    points = np.random.default_rng(0).random((count, 3)) / 6
+    names = [f"genomes/GCF_{i:09}.1_genomic.fna.gz" for i in range(count)]
+    with gzip.open(path, "wt", compresslevel=1) as file:
+        for query, point in zip(names, points, strict=True):
+            row = zip(names, cdist([point], points)[0].tolist(), strict=True)
+            file.write("".join(f"{x}\t{query}\t{d:g}\t0\t{int(d * 999)}/1000\n" for x, d in row))
+    seconds, problem = best_time(lambda: qv.read(path, columns=3), 1)
+    assert np.allclose(problem.dissimilarities, cdist(points, points), rtol=1e-5)
+    memory = round(memory_to_read(path, "columns=3") / 1e6)
+    return {"mash rows": count**2, "seconds": round(seconds, 1), "whole process (MB)": memory}
+
+
+def packed(path: Path, start: bytes, piece: bytes, times: int) -> Path:
+    """Members of a gzip file may simply follow each other."""
+    path.write_bytes(gzip.compress(start) + gzip.compress(piece) * times)
+    return path
 
 
 def oversized(folder: Path) -> dict[str, Path]:
@@ -71,7 +115,19 @@ def oversized(folder: Path) -> dict[str, Path]:
     files["long.csv"].write_text("x,y\n" + "1.5,2.5\n2.5,0.5\n" * (3 * limits.POINTS))
     files["big.phy"].write_text(f"{count}\nfirst 0 1 2\n")
     np.lib.format.open_memmap(files["big.npy"], "w+", np.float64, (count, count))
+    with files["wide.csv"].open("rb") as file:
+        wide = packed(folder / "wide.gz", file.readline() + file.readline(), file.readline(), count)
+    chain = "".join(f"a{i}\ta{i + 1}\t0.5\n" for i in range(10 * count)).encode()
+    with (triangle := folder / "triangle.txt").open("wb") as file:
+        file.writelines(b"1 " * row + b"0\n" for row in range(limits.MATRIX_OBJECTS + 1))
     return {
+        f"Triangle of {limits.MATRIX_OBJECTS + 1:,} objects, with no labels": triangle,
+        f"Gzipped matrix of {count:,} objects": wide,
+        f"Gzipped pair list of {10 * count:,} objects": packed(folder / "list.gz", b"", chain, 300),
+        "Gzipped table of a billion points": packed(
+            folder / "long.gz", b"x,y\n", b"1.5,2.5\n2.5,0.5\n" * 500_000, 1000
+        ),
+        "Gzipped line of 8 GB": packed(folder / "line.gz", b"", b"0," * 4_000_000, 1000),
         f"CSV matrix of {count:,} objects": files["wide.csv"],
         f"CSV table of {6 * limits.POINTS:,} points": files["long.csv"],
         f"PHYLIP file that declares {count:,} objects": files["big.phy"],
@@ -91,6 +147,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         print_table([compare(folder / "matrix.csv", count, name, repeats) for name in SPELLINGS])
+        print_table(other_formats(folder, 500 if quick else 2000))
+        print_table([mash_list(folder / "mash.tsv.gz", 300 if quick else 2000)])
         print_table(
             [
                 {"input": what, "refused under a 2 GB cap in (s)": seconds_to_refuse(path)}

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import math
 import os
 import re
 import sys
@@ -18,6 +19,7 @@ from qapviz.io.writing import PathLike
 STANDARD_INPUT = "-"
 HEAD_BYTES = 1 << 22  # enough for a few rows of a matrix at the limit
 MOST_UNPACKED = 1_000_000_000  # bytes, of a compressed file that must be held whole
+MOST_RATIO = 200  # to the packed size, which tables of real data come nowhere near
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -50,6 +52,7 @@ class Source:
     suffix: str
     known_size: int | None  # not known at first, of a pipe or a compressed file
     packing: list[str]  # a note on each layer that was unpacked
+    most: float  # bytes that may be held whole
 
     def rewound(self) -> IO[bytes]:
         self.file.seek(0)
@@ -64,15 +67,19 @@ class Source:
     def size(self) -> int:
         return sum(map(len, self.chunks())) if self.known_size is None else self.known_size
 
-    def chunks(self, any_size: bool = False) -> Iterator[bytes]:
-        """The content in pieces, which end with a line wherever they hold a line's end."""
-        file, size, rest = self.rewound(), 0, b""
+    def chunks(self, start: int | None = None) -> Iterator[bytes]:
+        """The content in pieces, which end with a line wherever they hold a line's end.
+
+        With a `start`, the caller keeps none of them, so that any size will do.
+        """
+        file, size, rest = self.rewound(), start or 0, b""
+        file.seek(size)
         while block := file.read(HEAD_BYTES):
             size += len(block)
-            if self.packing and size > MOST_UNPACKED and not any_size:
+            if size > self.most and start is None:
                 raise InputError(
-                    f"The file unpacks to more than {MOST_UNPACKED:,} bytes, which is the limit "
-                    "for a compressed file. Unpack it first, or map a sample."
+                    f"The file unpacks to more than {self.most:,.0f} bytes, which is the limit for "
+                    "a compressed file of its size. Unpack it first, or map a sample."
                 )
             end = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1 or len(block)
             end = len(block) if len(block) < HEAD_BYTES else end
@@ -80,7 +87,7 @@ class Source:
             rest = block[end:]
         if rest:
             yield rest
-        if size <= MOST_UNPACKED or not self.packing:
+        if size <= self.most:
             self.known_size = size
 
 
@@ -106,6 +113,19 @@ class Text:
         if self.source.head.startswith(codecs.BOM_UTF8):
             file.seek(len(codecs.BOM_UTF8))  # cheaper than cutting it from a large text
         return self._as_utf8(file.read(size), whole=True)
+
+    @property
+    def has_pieces(self) -> bool:
+        """Whether the file's lines can be told apart before they are decoded."""
+        return not _wide_encoding(self.source.head) and self.head.endswith((b"\n", b"\r"))
+
+    def pieces(self) -> Iterator[bytes]:
+        """What follows the head, as whole lines."""
+        head = self.source.head
+        for chunk in self.source.chunks(max(head.rfind(b"\n"), head.rfind(b"\r")) + 1):
+            yield self._as_utf8(chunk, whole=True)
+            if self.notes:  # one guess serves for all pieces
+                self._given = self.notes[0].split()[-1]
 
     def _as_utf8(self, data: bytes, whole: bool) -> bytes:
         encoding = self._given or _wide_encoding(data)
@@ -171,13 +191,16 @@ def _source(path: PathLike, member: str | int | None, closing: ExitStack) -> Sou
     if size is None:
         file = closing.enter_context(io.BufferedReader(streams.Replay(file)))
     packing: list[str] = []
+    most = min(MOST_UNPACKED, MOST_UNPACKED / 10 + MOST_RATIO * (size or math.inf))
     while len(packing) < 2 and (inner := streams.unpacked(file, name, member, closing)):
         (file, name, note), size = inner, None
         packing.append(note)
     file.seek(0)
     head = file.read(HEAD_BYTES)
     size = len(head) if len(head) < HEAD_BYTES else size
-    return Source(file, head, Path(name).suffix.lower(), size, packing)
+    return Source(
+        file, head, Path(name).suffix.lower(), size, packing, most if packing else math.inf
+    )
 
 
 def _checked(source: Source) -> Source:

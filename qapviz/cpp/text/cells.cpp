@@ -1,7 +1,12 @@
 #include "text/cells.hpp"
 
 #include <charconv>
+#include <clocale>
 #include <cmath>
+#include <cstdlib>
+#ifdef __APPLE__
+#include <xlocale.h>
+#endif
 
 #include "text/cursor.hpp"
 
@@ -14,14 +19,19 @@ constexpr double kPowersOfTen[kExactDigits + 1] = {1e0, 1e1, 1e2,  1e3,  1e4,  1
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-// Correctly rounded. A library without from_chars leaves the cell to Python, as text.
-bool convert_long([[maybe_unused]] std::string_view number, [[maybe_unused]] double& value) {
+// Correctly rounded. libc++ has no from_chars for doubles; strtod_l ignores the user's locale.
+bool convert_long(std::string_view number, double& value) {
 #ifdef __cpp_lib_to_chars
   const char* end = number.data() + number.size();
   const auto [stop, error] = std::from_chars(number.data(), end, value);
   return error == std::errc() && stop == end;
 #else
-  return false;
+  if (number.find_first_not_of("0123456789.eE+-") != number.npos) return false;
+  static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);
+  const std::string text(number);
+  char* stop = nullptr;
+  value = strtod_l(text.c_str(), &stop, plain);
+  return stop == text.c_str() + text.size() && std::isfinite(value);
 #endif
 }
 

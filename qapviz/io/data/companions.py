@@ -21,8 +21,8 @@ from qapviz.io.data.contents import read_shape, read_table
 from qapviz.io.data.formats import npy
 from qapviz.io.data.options import Options
 from qapviz.io.data.problems import as_problem
+from qapviz.io.data.shapes import ends
 from qapviz.io.data.shapes.forms import Matrix, Pairs, Points
-from qapviz.io.data.shapes.pairs import named_ends
 from qapviz.io.data.shapes.points import read_points
 from qapviz.io.sources import Source, display_name, opened
 from qapviz.io.streams import without_packing
@@ -110,7 +110,9 @@ def _positions(source: Source) -> Points | None:
     axes = [c for c in table.columns if table.name(c).lower() in ("x", "y", "z")]
     numeric = [c for c in table.columns if table.numeric[c]]
     if not (table.names and axes) or set(table.names) & set(table.grid.column(table.columns[0])):
-        is_pair_list = len(table.worded) > 1 or (named_ends(table) and len(numeric) > 2)
+        is_pair_list = len(table.worded) > 1 or (
+            ends.by_name(table, Options()) and len(numeric) > 2
+        )
         if is_pair_list or len(table) <= len(numeric) or np.isnan(table.rough(numeric)).any():
             return None
         axes = [c for c in numeric if not table.names or _is_measure(table.name(c))]

@@ -14,7 +14,7 @@ from qapviz.io.data.formats import graphs, json_data, nexus, npy, phylip, qaplib
 from qapviz.io.data.options import TABLE_OPTIONS, TEXT_OPTIONS, Options
 from qapviz.io.data.shapes.forms import Outlines, Shape
 from qapviz.io.data.shapes.recognition import recognise
-from qapviz.io.data.sizes import check_size
+from qapviz.io.data.sizes import read_if_long_list
 from qapviz.io.sources import Source, Text
 
 # Tried in this order. Each gives a shape, or cells to be recognised, or None for another's text.
@@ -82,7 +82,8 @@ def _of_text(text: Text, options: Options) -> Shape:
             return replace(shape, notes=shape.notes + text.notes)
     findings.record("Format", "text")
     _check_plain(text, options)
-    check_size(text, options)
+    if (pairs := read_if_long_list(text, options)) is not None:
+        return replace(pairs, notes=pairs.notes + text.notes)
     return recognise(_text_table(text, options), options)
 
 

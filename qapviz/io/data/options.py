@@ -115,6 +115,10 @@ class Options:
         """Whether every edge of a graph is to have length 1."""
         return str(self.edge_length).lower() == "none" and self.edge_length is not None
 
+    @property
+    def asks_for_points(self) -> bool:
+        return bool(self.metric or self.standardize or self.transform)
+
     def refuse(self, what: str, *names: str, otherwise: str = "") -> None:
         """An error if any of these options was given: they do not apply to `what` was read."""
         for name in names:

@@ -10,7 +10,6 @@ from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.errors import InputError, counted
 from qapviz.io.data.cells.spelling import folded
 from qapviz.io.data.shapes.forms import Pairs
-from qapviz.io.data.shapes.pairs import count_pairs
 from qapviz.problem.graphs import EdgeList
 from qapviz.problem.validation import ROUNDING
 
@@ -18,7 +17,9 @@ from qapviz.problem.validation import ROUNDING
 def check_complete(pairs: Pairs) -> None:
     """What is not listed could be unknown, or to be found along paths: the user must say."""
     count = len(pairs.labels)
-    listed = count_pairs(pairs.ends, count)
+    seen = np.zeros((count, count), bool)
+    seen[pairs.ends.min(axis=1), pairs.ends.max(axis=1)] = True
+    listed = np.count_nonzero(seen) - np.count_nonzero(np.diagonal(seen))
     if listed < math.comb(count, 2):
         raise InputError(
             f"The list has {listed:,} of the {math.comb(count, 2):,} pairs of "

@@ -1,16 +1,18 @@
 """Text whose cells are kept apart by blanks, though its labels may hold blanks too."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from qapviz.io.data.cells.grid import COMMENT, RULE, Grid, from_rows, scan
 from qapviz.io.data.cells.printed import by_position
-from qapviz.io.data.cells.spelling import Kind, is_value
+from qapviz.io.data.cells.spelling import Kind, formatted, is_value
 from qapviz.io.data.cells.words import Rows, are_apart, holds_values, prose_words, unquoted, words
 
 _TITLE_LINES = 50
+_YEAR = re.compile(r"\b(19|20)\d\d$")
 _WRITTEN_BY_PROGRAM = 300_000  # bytes, past which an even table needs no closer look
 _BOUND_SPACE = "\ue000"  # stands in for a space that must not split a label
 
@@ -30,7 +32,8 @@ def read_aligned(data: bytes) -> Grid:
             if rows := _split(lines[first:end]):
                 rows = [[line] for line in lines[:first]] + rows + [[line] for line in lines[end:]]
                 cells = ([cell.replace(_BOUND_SPACE, " ") for cell in row] for row in rows)
-                return from_rows(zip(numbers, cells, strict=False), comment=plain.comment)
+                grid = from_rows(zip(numbers, cells, strict=False), comment=plain.comment)
+                return replace(grid, remarks=plain.remarks)
     return plain
 
 
@@ -67,7 +70,8 @@ def _possible_starts(lines: list[str], blank_follows: list[bool]) -> list[int]:
     if not any(map(holds_values, head)) and not any(is_value(words(h)[-1]) for h in head[-1:]):
         return list(range(min(len(lines) - 1, 5)))
     first = next((row for row, line in enumerate(head) if holds_values(line)), len(head))
-    while first and _ends_in_value(head[first - 1]):
+    first -= first == len(head)  # labels outnumber the values in each row, as in a pair list
+    while first and _is_row(head[first - 1], lines[first : first + 10_000]):
         first -= 1
     # A lone label is the first row of a triangle, or the name that pandas gives the labels.
     lone = first > 1 and (head[first - 1].strip() in head[first - 2] or head[first - 2][0] == " ")
@@ -77,17 +81,39 @@ def _possible_starts(lines: list[str], blank_follows: list[bool]) -> list[int]:
     return [row for row in headers if prose_words(head[row]) < 2] + [first] * (first < len(lines))
 
 
-def _ends_in_value(line: str) -> bool:
-    """Whether this is a row with a long label, and not a title that ends in a year."""
-    is_title = prose_words(line) > 1 or re.search(r"\b(19|20)\d\d$", line)
-    return is_value(words(line)[-1]) and not is_title
+def _is_row(line: str, below: list[str]) -> bool:
+    """A line with the shape of the data is data. Any other that ends in a year is a title."""
+    is_title = prose_words(line) > 1 or _YEAR.search(line)
+    if not any(_are_alike(line, other) for other in below[:3]):
+        return is_value(words(line)[-1]) and not is_title
+    labels = {word for word in words(line)[:4] if not is_value(word)}
+    recurs = (labels.intersection(words(other)[:4]) for other in below)
+    return bool(not is_title or _YEAR.search(below[0]) or any(recurs))
+
+
+def _are_alike(line: str, row: str) -> bool:
+    """Whether both have numbers, and in the same places. A missing value fits anywhere."""
+    these, those = ([formatted(word)[0] for word in words(text)[:30]] for text in (line, row))
+    return (
+        len(these) == len(those)
+        and max(these) >= Kind.WHOLE
+        and all(
+            Kind.MISSING in kinds or len({kind == Kind.TEXT for kind in kinds}) == 1
+            for kinds in zip(these, those, strict=True)
+        )
+    )
 
 
 def _before_footnotes(lines: list[str], first: int) -> int:
     end = len(lines)
-    while end > first + 2 and not holds_values(lines[end - 1]) and len(lines) - end < 5:
+    row = lines[min(first + 1, end - 1)]
+
+    def is_data(line: str) -> bool:
+        return holds_values(line) or _are_alike(line, row)
+
+    while end > first + 2 and not is_data(lines[end - 1]) and len(lines) - end < 5:
         end -= 1
-    return end if holds_values(lines[end - 1]) else len(lines)
+    return end if is_data(lines[end - 1]) else len(lines)
 
 
 def _split(lines: list[str]) -> Rows | None:

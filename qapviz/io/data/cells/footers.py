@@ -46,6 +46,8 @@ def without_totals(table: Table, most: int = 3) -> Table:
     last, above = table.grid.values[-1, given], shorter.grid.values[:, given]
     if not given.any():
         return table
+    if is_called_so and table.names and table.name(table.columns[-1]) == label:
+        return shorter  # a pivot table, whose margins may hold any statistic
     with np.errstate(all="ignore"):
         sums = np.nansum(above, axis=0)
         if not is_called_so:

@@ -16,7 +16,7 @@ from qapviz._core import text as kernels
 from qapviz.common import limits
 from qapviz.common.arrays import Floats, Index, Ints, bands
 from qapviz.errors import InputError
-from qapviz.io.data.cells.spelling import ORDINARY_WORD, Kind, spelt, tidy
+from qapviz.io.data.cells.spelling import ORDINARY_WORD, Kind, Style, formatted, tidy
 
 Kinds = NDArray[np.uint8]
 
@@ -39,6 +39,8 @@ class Grid:
     values: Floats  # NaN where there is no number
     kinds: Kinds
     comment: Sequence[str] = ()  # the cells of a comment just above the first row
+    styles: Kinds | None = None  # of the numbers, if any is formatted
+    remarks: Sequence[str] = ()  # the text of the first comments
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -55,7 +57,15 @@ class Grid:
     def take(self, rows: Index) -> Grid:
         rows = rows if isinstance(rows, slice) else as_slice(rows)
         per_row = ("starts", "lines", "lengths", "extents", "values", "kinds")
-        return replace(self, **{name: getattr(self, name)[rows] for name in per_row})
+        arrays = {name: getattr(self, name)[rows] for name in per_row}
+        return replace(self, styles=None if self.styles is None else self.styles[rows], **arrays)
+
+    def has_style(self, column: int, style: Style) -> bool:
+        return self.styles is not None and bool((self.styles[:, column] == style).any())
+
+    def line(self, row: int) -> str:
+        """The start of a row, for a message."""
+        return " ".join(filter(None, self.row(row)[:30]))[:200]
 
     def texts(self) -> list[str]:
         """Every cell as typed, row after row."""
@@ -80,16 +90,16 @@ class Grid:
         return {}
 
 
-def scan(data: bytes, separator: str, lines: Sequence[int] | None = None) -> Grid:
+def scan(data: bytes, separator: str, lines: Sequence[int] | None = None, width: int = 0) -> Grid:
     """The cells of UTF-8 text. `lines` gives each row's line, where that is not its own."""
     starts, own_lines, lengths, extents = kernels.measure_rows(data, separator).T.copy()
     numbering = own_lines if lines is None else np.array(lines, dtype=np.int64)
     _check_size(extents, numbering)
-    shape = len(starts), int(extents.max(initial=0))
+    shape = len(starts), int(extents.max(initial=width))
     values, kinds = np.empty(shape), np.empty(shape, np.uint8)
-    _interpret(kernels.read_cells(data, separator, starts, values, kinds), values, kinds)
+    styles = _interpret(kernels.read_cells(data, separator, starts, values, kinds), values, kinds)
     return _without_comments(
-        Grid(data, separator, starts, numbering, lengths, extents, values, kinds)
+        Grid(data, separator, starts, numbering, lengths, extents, values, kinds, styles=styles)
     )
 
 
@@ -145,18 +155,33 @@ def too_many_cells(count: int) -> InputError:
     )
 
 
-def _interpret(words: list[str], values: Floats, kinds: Kinds) -> None:
+def _interpret(words: list[str], values: Floats, kinds: Kinds) -> Kinds | None:
     """Settle the cells that the core left as text, whose value is their place in `words`."""
     if not words:
-        return
-    meanings = np.full((len(words), 2), (Kind.TEXT.value, np.nan))
+        return None
+    meanings = np.full((len(words), 3), (Kind.TEXT.value, np.nan, Style.PLAIN.value))
     for place, word in enumerate(words):
         if not ORDINARY_WORD.match(word):
-            meanings[place] = spelt(word)
+            meanings[place] = formatted(word)
+    styles = np.zeros(kinds.shape, np.uint8) if meanings[:, 2].any() else None
     for band in bands(*kinds.shape):
         texts = np.flatnonzero(kinds[band] == Kind.TEXT.value)
         meaning = meanings[values[band].flat[texts].astype(np.int64)]
-        kinds[band].flat[texts], values[band].flat[texts] = meaning.T
+        kinds[band].flat[texts], values[band].flat[texts] = meaning.T[:2]
+        if styles is not None:
+            styles[band].flat[texts] = meaning[:, 2]
+    if styles is not None:
+        _keep_labels(values, kinds, styles)
+    return styles
+
+
+def _keep_labels(values: Floats, kinds: Kinds, styles: Kinds) -> None:
+    """Doses and times, such as 5% and 24h, are labels if only the edges of a table have them."""
+    top = int((np.count_nonzero(kinds[:100], axis=1) > 1).argmax())
+    for style in Style.PERCENT, Style.DURATION:
+        found = styles == style.value
+        if not found[top + 1 :, 1:].any():
+            values[found], kinds[found], styles[found] = np.nan, Kind.TEXT, Style.PLAIN
 
 
 def _without_comments(grid: Grid) -> Grid:
@@ -180,7 +205,8 @@ def _without_comments(grid: Grid) -> Grid:
             kept[row] = False
     above = [row for row in comments if row < kept.argmax()]
     comment = _uncommented(grid, above[-1]) if above else ()
-    return replace(grid.take(np.flatnonzero(kept)), comment=comment)
+    remarks = [_line_start(grid, row).decode(errors="ignore").strip() for row in comments[:50]]
+    return replace(grid.take(np.flatnonzero(kept)), comment=comment, remarks=remarks)
 
 
 def _line_start(grid: Grid, row: int) -> bytes:

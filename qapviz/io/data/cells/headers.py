@@ -1,5 +1,7 @@
 """Cells -> a table: the header is found, and titles, units and footnotes are set aside."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qapviz.common.arrays import Bools
@@ -9,7 +11,7 @@ from qapviz.io.data.cells.footers import without_footnotes, without_totals
 from qapviz.io.data.cells.grid import Grid
 from qapviz.io.data.cells.numbered import is_numbered_header
 from qapviz.io.data.cells.spelling import Kind
-from qapviz.io.data.cells.table import Table, numeric_columns
+from qapviz.io.data.cells.table import Table, numeric_columns, tabulated
 from qapviz.io.data.cells.words import prose_words
 from qapviz.io.data.options import Options
 
@@ -19,8 +21,10 @@ _PREAMBLE_ROWS = 100
 def as_table(grid: Grid, options: Options) -> Table:
     if not len(grid):
         raise InputError("There are no rows, only blanks or comments. Save or export it again.")
-    whole = len(grid)
-    grid = without_footnotes(grid)
+    whole, grid = grid, without_footnotes(grid)
+    if (chart := _with_names_on_diagonal(grid)) is not None:
+        chart = replace(chart, decimal=options.decimal)
+        return _noting_skipped(chart, whole, len(grid) - len(chart), len(grid))
     header = None if options.header is False else _named_header(grid)
     first = _first_row(grid) if header is None else header
     if header is None and options.header is not False:
@@ -34,12 +38,41 @@ def as_table(grid: Grid, options: Options) -> Table:
         names = _aligned(grid.row(header)[: grid.extents[header]], grid.lengths[header], body)
     else:
         names = None if first or options.header is False else _commented_header(body)
-    skipped = whole - len(body) - (header is not None)
-    notes = [f"{counted(skipped, 'line')} of text skipped"] if skipped else []
     adjoins = first and header is None and grid.lines[first] == grid.lines[first - 1] + 1
     above = [cell for cell in grid.row(first - 1) if cell] if adjoins else []
-    table = Table(body, names, options.decimal, above[0] if len(above) == 1 else "", notes)
-    return without_totals(table)
+    table = Table(body, names, options.decimal, above[0] if len(above) == 1 else "")
+    return without_totals(_noting_skipped(table, whole, len(grid) - len(body), len(grid), header))
+
+
+def _noting_skipped(
+    table: Table, whole: Grid, start: int, end: int, header: int | None = None
+) -> Table:
+    """The table is the rows of the whole from `start` to `end`."""
+    rows = [row for row in (*range(start), *range(end, len(whole))) if row != header]
+    notes = [f"{counted(len(rows), 'line')} of text skipped"] if rows else []
+    is_header = table.names and header is None
+    remarks = [remark for remark in whole.remarks if remark.strip("#%/ ")]
+    skipped = [*remarks[: -1 if is_header else None], *map(whole.line, rows[:_PREAMBLE_ROWS])]
+    return replace(table, notes=notes + table.notes, skipped=skipped)
+
+
+def _with_names_on_diagonal(grid: Grid) -> Table | None:
+    """A mileage chart, whose only text stands where each object meets itself."""
+    if len(grid) > grid.width + _PREAMBLE_ROWS or not (grid.kinds[-1] == Kind.TEXT).any():
+        return None
+    last = int((grid.kinds[-1] == Kind.TEXT).argmax())
+    left = int(grid.kinds[-(last + 1) :].any(axis=0).argmax())
+    if not 3 <= (count := last + 1 - left) <= len(grid) or grid.extents[-count:].max() > last + 1:
+        return None
+    chart = grid.take(slice(-count, None))
+    is_text = chart.kinds[:, left:] == Kind.TEXT.value
+    if not np.diagonal(is_text).all() or is_text.sum() > count:
+        return None
+    rows = [chart.row(row)[left : last + 1] for row in range(count)]
+    names = [cells[row] for row, cells in enumerate(rows)]
+    cells = ([names[at], *row[:at], "-", *row[at + 1 :]] for at, row in enumerate(rows))
+    lines = zip(chart.lines.tolist(), cells, strict=True)
+    return tabulated(["", *names], lines, "names on the diagonal", grid.separator)
 
 
 def _named_header(grid: Grid) -> int | None:
@@ -89,7 +122,7 @@ def _may_be_header(grid: Grid, row: int, numeric: Bools, widest: int) -> bool:
 def _repeats_labels(grid: Grid, row: int, numeric: Bools) -> bool:
     """Whether this is a pair of a pair list, with a word for its value."""
     worded = [column for column in range(grid.width) if not numeric[column]]
-    if grid.width - len(worded) != 1 or len(worded) < 2:
+    if len(worded) < 2 or np.count_nonzero(grid.kinds[row, numeric] == Kind.TEXT.value) != 1:
         return False
     below = grid.take(slice(row + 1, row + 10_000))
     labels = {label for column in worded[:5] for label in below.column(column)} - {""}

@@ -1,13 +1,22 @@
-"""Whether a first row of numbers is a header: of years, say, or of objects that are numbered."""
+"""Whether numbers are labels: years, say, or objects that are numbered.
+
+Beside an empty diagonal, such labels spell the distances of one more object just as well. Only
+`_resemble_labels` judges that case, for a first row and a first column alike.
+"""
+
+import warnings
 
 import numpy as np
 
 from qapviz.common.arrays import Floats, Ints
-from qapviz.errors import InputError
+from qapviz.errors import InputError, some
 from qapviz.io.data.cells import vocabulary
 from qapviz.io.data.cells.grid import Grid
 from qapviz.io.data.cells.spelling import Kind
-from qapviz.io.data.cells.table import numeric_columns
+from qapviz.io.data.cells.table import Table, numeric_columns
+
+_SAMPLE = 200  # objects that are enough to judge by
+_BROKEN_SHARE = 0.1  # of triangles; measured distances break few
 
 
 def is_numbered_header(grid: Grid) -> bool:
@@ -19,12 +28,16 @@ def is_numbered_header(grid: Grid) -> bool:
     names = [texts[column] for column in rest if texts[column]]
     if not names or len(set(names)) < len(names):
         return False
+    if _is_pair(grid, columns):
+        return False
     side = below.take(slice(len(columns) + 1)).column(corner)
     if grid.lengths[0] == grid.lengths[1:].max() - 1 == grid.lengths[1:].min() - 1:
         own = grid.values[0, : grid.lengths[0]]
         return texts[: len(side)] == side or (_counts(own) and len(set(side)) == len(side) > 1)
     if grid.kinds[0, corner] == Kind.EMPTY:
-        return bool(below.kinds[:, corner].all()) and _is_past_empty_corner(grid, rest, names)
+        return bool(below.kinds[:, corner].all()) and _is_past_empty_corner(
+            grid, rest, names, names == side
+        )
     if len(names) < len(rest):
         return False
     if len(below) == len(columns) > 2 and _has_zero_diagonal(below.values[:, columns]):
@@ -35,11 +48,22 @@ def is_numbered_header(grid: Grid) -> bool:
     return _names_unlabelled_columns(grid.values[0, columns], below, columns)
 
 
+def _is_pair(grid: Grid, columns: Ints) -> bool:
+    """Whether the first row has the shape of the data, with a label that other rows have too."""
+    below, first = grid.take(slice(1, 10_000)), grid.row(0)
+    labels = {c: below.coded(c)[1] for c in columns[:4].tolist()}
+    return any(
+        grid.kinds[0, column] == Kind.TEXT and first[column] in labels[other]
+        for column in labels
+        for other in (labels if column == columns[0] else [column])
+    )
+
+
 def _counts(values: Floats) -> bool:
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def _is_past_empty_corner(grid: Grid, rest: Ints, names: list[str]) -> bool:
+def _is_past_empty_corner(grid: Grid, rest: Ints, names: list[str], is_repeated: bool) -> bool:
     """The corner may also be the first of an empty diagonal, in a matrix without labels."""
     first = grid.values[0, rest]
     is_square = len(grid) == len(rest) + 1
@@ -47,14 +71,15 @@ def _is_past_empty_corner(grid: Grid, rest: Ints, names: list[str]) -> bool:
         return True
     if (grid.kinds[0, rest] == Kind.TEXT).any() or (grid.kinds[1:, rest[0] - 1] == Kind.TEXT).any():
         return True
-    if (grid.kinds[0, rest] != Kind.WHOLE).any() or len(rest) < 2:
+    is_whole = (grid.kinds[0, rest] == Kind.WHOLE).all()
+    if len(rest) < 2 or not (is_whole or is_repeated):
         return False
     inner = grid.kinds[1:, rest]
     if np.triu(inner).any() != np.tril(inner).any():  # a triangle, within a full row and column
         return True
     if _counts(first) and len(rest) > 2:
         return True
-    if (np.diff(first) > 0).all() and len(rest) > 2:
+    if is_whole and (np.diff(first) > 0).all() and len(rest) > 2:
         raise InputError(
             f"Line {grid.lines[0]} ({', '.join(names[:3])}, ...) may hold labels or distances, as "
             "the corner and the diagonal are both empty. Give --header or --no-header."
@@ -94,3 +119,40 @@ def _names_unlabelled_columns(first: Floats, below: Grid, columns: Ints) -> bool
 
 def _has_zero_diagonal(values: Floats) -> bool:
     return values.shape[0] == values.shape[1] and not (np.abs(np.diagonal(values)) > 0).any()
+
+
+def warn_if_taken_for_distances(table: Table, matrix: Floats) -> None:
+    """`matrix` is what was read from a table in which no labels were found."""
+    corner = matrix[:_SAMPLE, :_SAMPLE]
+    if len(corner) < 3 or not np.isnan(corner[0, 0]):
+        return
+    distances = np.fmax(corner, corner.T)
+    first = distances[0, 1:]
+    if not _resemble_labels(first, distances[1:, 1:]):
+        return
+    in_row = not np.isnan(corner[0, 1])
+    place = f"Line {table.grid.lines[0]}" if in_row else "The first column"
+    cure = "--header" if in_row else f"--label-column {table.columns[0] + 1}"
+    warnings.warn(
+        f"{place} ({some((f'{value:g}' for value in first), 3)}) is read as distances, which "
+        f"makes {len(matrix)} objects. If those numbers are labels, give {cure}; if not, "
+        "--no-header confirms that there are none.",
+        stacklevel=2,
+    )
+
+
+def _resemble_labels(first: Floats, rest: Floats) -> bool:
+    """Whether they are distinct numbers that step evenly, or are unlike the other distances."""
+    if len(np.unique(first)) < len(first) or not np.isfinite(first).all():
+        return False
+    one, other = np.nonzero(np.triu(np.isfinite(rest), 1))
+    between, steps = rest[one, other], np.diff(first)
+    broken = (between < np.abs(first[one] - first[other])) | (between > first[one] + first[other])
+    is_whole, are_whole = (bool((x == np.rint(x)).all()) for x in (first, between))
+    is_apart = len(between) > 2 and (is_whole != are_whole or first.min() > 5 * between.max())
+    if not is_whole:  # as 1.1, 1.2 and 2.1
+        return bool(is_apart or (len(between) > 2 and (steps > 0).all() and broken.mean() > 0.5))
+    is_even = (steps == 1).all() or (len(steps) > 1 and np.ptp(steps) == 0)
+    are_years = ((first >= 1500) & (first <= 2100)).all()
+    is_broken = broken.sum() > _BROKEN_SHARE * len(between)
+    return bool(is_even or are_years or is_apart or is_broken or not are_whole)

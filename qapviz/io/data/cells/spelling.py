@@ -19,6 +19,15 @@ class Kind(IntEnum):
     DOUBTFUL_COMMA = 7
 
 
+class Style(IntEnum):
+    """How a number is formatted."""
+
+    PLAIN = 0
+    STARRED = 1
+    PERCENT = 2
+    DURATION = 3
+
+
 MISSING = frozenset(
     {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "\\n", "none"}
     | {"nil", "missing", "nd", "n.d.", "?", ".", "..", "*", "-", "--", "---"}
@@ -35,7 +44,22 @@ _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?", re.ASCII)
 _COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?", re.ASCII)
 _POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII)
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)")
-ORDINARY_WORD = re.compile(r"(?!(?i:inf|missing))[A-Za-z].{4}|[A-Za-z]+[_ ]?\d")
+_QUANTITY = re.compile(r"[<>~≈$€£(]?\s*[-+]?\d[\d.,]*+\s*+[^\d]{0,6}")
+_MARKED = re.compile(r"(.*\d) ?(?:%|%?(?:\*{1,4}|[†‡§]{1,3}|n\.?s\.?|\(n\.?s\.?\)))")
+_CLOCK = re.compile(r"(?:(\d{1,4}) days?,? )?(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?")
+_WORDED_TIME = re.compile(
+    "(?:pt)?(?=.*(?:[dhs]|min)|(?<=pt))"
+    + "".join(
+        rf"(?:(\d{{1,6}}(?:\.\d{{1,9}})?) ?(?:{unit})\.? ?)?"
+        for unit in (
+            "d|days?",
+            "h|hrs?|hours?",
+            "m|mins?|minutes?|(?<=h\\d\\d)",
+            "s|secs?|seconds?",
+        )
+    )
+)
+ORDINARY_WORD = re.compile(r"(?!(?i:inf|missing)|PT\d+[HMS])(?:[A-Za-z].{4}|[A-Za-z]+[_ ]?\d)")
 
 
 def spelt(text: str) -> tuple[Kind, float]:
@@ -65,9 +89,29 @@ def spelt(text: str) -> tuple[Kind, float]:
     return Kind.TEXT, math.nan
 
 
+def formatted(text: str) -> tuple[Kind, float, Style]:
+    """As `spelt`, but for 88%, 0.03** and durations too. Durations are in minutes."""
+    kind, value = spelt(text)
+    if kind != Kind.TEXT or len(text) > 40 or ORDINARY_WORD.match(text):
+        return kind, value, Style.PLAIN
+    text = tidy(text).lower()
+    if (marked := _MARKED.fullmatch(text)) and (inner := spelt(marked[1]))[0] >= Kind.WHOLE:
+        return *inner, Style.PERCENT if "%" in text else Style.STARRED
+    if (time := _CLOCK.fullmatch(text) or _WORDED_TIME.fullmatch(text)) and any(time.groups()):
+        days, hours, minutes, seconds = map(float, time.groups("0"))
+        return Kind.WHOLE, (24 * days + hours) * 60 + minutes + seconds / 60, Style.DURATION
+    return kind, value, Style.PLAIN
+
+
 def is_value(text: str) -> bool:
-    """Whether this is a number, or stands for a missing one."""
-    return spelt(text)[0] >= Kind.MISSING
+    """Whether this is a number, or stands for a missing one. 24h is more often a label."""
+    kind, _, style = formatted(text)
+    return kind >= Kind.MISSING and (style != Style.DURATION or ":" in text)
+
+
+def is_quantity(text: str) -> bool:
+    """Whether this is a number with a unit or a sign, as 12 km or <5."""
+    return bool(_QUANTITY.fullmatch(text))
 
 
 def tidy(text: str) -> str:

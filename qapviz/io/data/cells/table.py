@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,10 +12,16 @@ from qapviz.common.arrays import Bools, Floats, Index, Ints
 from qapviz.errors import InputError, unknown
 from qapviz.io.data.cells import marks
 from qapviz.io.data.cells.grid import Grid, Kinds, as_slice, from_rows
-from qapviz.io.data.cells.spelling import Kind, folded, quoted, tidy
+from qapviz.io.data.cells.spelling import Kind, Style, folded, quoted, tidy
 from qapviz.io.data.cells.vocabulary import names_rows
 from qapviz.io.data.options import Column
 from qapviz.problem.groups import Groups, Value
+
+_STYLE_NOTES = {
+    Style.STARRED: "significance marks left out",
+    Style.PERCENT: "in per cent",
+    Style.DURATION: "durations in minutes",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,7 @@ class Table:
         return [column for column in self.columns if self.textual[column]]
 
     def name(self, column: int) -> str:
-        return self.names[column] if self.names else ""
+        return self.names[column] if self.names and column < len(self.names) else ""
 
     def heading(self, column: int) -> str:
         """A column's name, or else its number."""
@@ -89,20 +95,56 @@ class Table:
 
     def numbers(self, columns: Sequence[int], cure: str = "") -> Floats:
         """The values, NaN where missing. Text among them is an error."""
-        kinds = self.kinds(columns)
-
-        def describe(kind: Kind) -> str:
-            row, at = divmod(int((kinds == kind.value).argmax()), len(columns))
-            return f"{self.place(row, columns[at])}: {quoted(self.grid.row(row)[columns[at]])}"
-
-        if (kinds == Kind.TEXT.value).any():
-            cure = cure or "Correct it, or leave the cell empty if the value is unknown."
-            raise InputError(f"{describe(Kind.TEXT)} is not a number. {cure}")
+        self.check_numbers(columns, cure)
         values, notes = marks.settled(
-            self.rough(columns), kinds, self.grid.separator, self.decimal, describe
+            self.rough(columns),
+            self.kinds(columns),
+            self.grid.separator,
+            self.decimal,
+            partial(self.describe, columns),
         )
         self.notes.extend(note for note in notes if note not in self.notes)
         return values
+
+    def check_numbers(self, columns: Sequence[int], cure: str = "") -> None:
+        if (self.kinds(columns) == Kind.TEXT.value).any():
+            cure = cure or "Correct it, or leave the cell empty if the value is unknown."
+            raise InputError(f"{self.describe(columns, Kind.TEXT)} is not a number. {cure}")
+        self.notes.extend(note for note in self._styles(columns) if note not in self.notes)
+
+    def describe(self, columns: Sequence[int], kind: Kind) -> str:
+        """The place and the text of the first cell of a kind."""
+        row, at = divmod(int((self.kinds(columns) == kind.value).argmax()), len(columns))
+        return f"{self.place(row, columns[at])}: {quoted(self.grid.row(row)[columns[at]])}"
+
+    def _styles(self, columns: Sequence[int]) -> list[str]:
+        """Notes on formatted numbers. Beside 50% or 1:30, a bare 0.5 or 45 has no sure unit."""
+        if self.grid.styles is None:
+            return []
+        styles = self.grid.styles[:, as_slice(columns)]
+        for style in Style.PERCENT, Style.DURATION:
+            is_so = styles == style.value
+            odd = is_so.any(axis=0) & ~is_so & (np.abs(self.rough(columns)) > 0)
+            if odd.any():
+                row, at = np.argwhere(odd)[0].tolist()
+                rows = (row, int(is_so[:, at].argmax()))
+                this, other = (quoted(self.grid.row(one)[columns[at]]) for one in rows)
+                raise InputError(
+                    f"{self.place(row, columns[at])}: {this} is not written as {other} is, so its "
+                    "unit is in doubt. Write all the values alike."
+                )
+        return [note for style, note in _STYLE_NOTES.items() if (styles == style.value).any()]
+
+    def blanked(self, cells: Bools) -> Table:
+        """The table with any text in these cells taken as missing."""
+        is_text = cells & (self.grid.kinds == Kind.TEXT.value)
+        kinds = np.where(is_text, np.uint8(Kind.MISSING), self.grid.kinds)
+        return replace(self, grid=replace(self.grid, kinds=kinds))
+
+    @property
+    def caption(self) -> str:
+        """What the file says of its values: its titles, and the corner of its header."""
+        return " ".join([*self.skipped, self.name(self.columns[0])])
 
     def groups(self, columns: Sequence[int], known: dict[int, Floats] | None = None) -> Groups:
         """Columns to colour by, under distinct names; `known` ones are already numbers."""
@@ -119,7 +161,8 @@ class Table:
 
     def _facts(self, column: int) -> tuple[Value, ...]:
         texts = self.grid.column(column)
-        if self.numeric[column] and not any(map(is_code, texts)):
+        is_clock = self.grid.has_style(column, Style.DURATION)
+        if self.numeric[column] and not is_clock and not any(map(is_code, texts)):
             try:
                 return tuple(replace(self, notes=[]).numbers([column])[:, 0].tolist())
             except InputError:
@@ -128,10 +171,13 @@ class Table:
 
 
 def tabulated(
-    names: Sequence[str] | None, rows: Iterable[tuple[int, Sequence[str]]], note: str
+    names: Sequence[str] | None,
+    rows: Iterable[tuple[int, Sequence[str]]],
+    note: str,
+    separator: str = ",",
 ) -> Table:
     """A table from a format that tells its cells apart itself. Each row comes with its line."""
-    grid = from_rows(rows, ",")
+    grid = from_rows(rows, separator.replace(" ", "\t"))
     if not len(grid):
         raise InputError("There are no rows. Save or export the file again.")
     names = names and [*map(tidy, names), *[""] * (grid.width - len(names))]

@@ -2,6 +2,7 @@
 
 import re
 
+from qapviz.io.data import findings
 from qapviz.io.data.cells import separators
 from qapviz.io.data.cells.aligned import read_aligned
 from qapviz.io.data.cells.grid import Grid, scan
@@ -20,6 +21,8 @@ def read_text(data: bytes, head: bytes, separator: str | None) -> Grid:
         data, head = data[declared.end() :], head[declared.end() :]
     plain = _without_syntax(data, head)
     separator = separator or separators.detect(head if plain is data else plain)
+    marks = {"\t": "tabs", " ": "blanks", ",": "commas", ";": "semicolons"}
+    findings.record("Format", f"text, with {marks.get(separator, separator)} between its cells")
     grid = read_aligned(plain) if separator == separators.BLANKS else scan(plain, separator)
     return _unwrapped(grid) or grid
 

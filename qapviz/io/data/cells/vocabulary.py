@@ -12,13 +12,35 @@ _NAMING = re.compile(
     r"(?i:(?:.*[ _.])?(?:names?|labels?)|samples?|sites?|stations?|objects?|items?|subjects?|code"
     r"|city|country|state|region|model|taxon|taxa|species|nodes?|points?|plot|case|number|zip)"
 )
-_SUMMARY = re.compile(r"(?i:(?:grand |column |row )?(?:totals?|sum|summe|mean|average|avg)|all):?")
+_SUMMARY = re.compile(
+    r"(?i:(?:grand|column|row|overall)?[ _.]?(?:totals?|sums?|summe|means?|average|avg)|all"
+    r"|total g[eé]n[eé]ral|totale(?: complessivo)?|gesamt(?:ergebnis)?|totaal|eindtotaal):?"
+)
+_BOOKKEEPING = re.compile(
+    r"(?i:(?:.*[ _.])?(?:tot|totals?|sums?|richness|counts?)(?:[ _.].*)?|total.*|n|s|depth|reads"
+    r"|(?:n|no|num|number)(?:[ _.]*of)?[ _.]*(?:otus?|asvs?|spp?|species|taxa|features|items))"
+)
+_FEATURES = re.compile(
+    r"(?i:#?\s*(?:z?otus?|asvs?|features?|genes?|probes?(?:[ _.]?set)?|transcripts?|clade|kos?)"
+    r"(?:[ _.-]?(?:id|name|symbol))?|id_ref)"
+)
+_TAXA = re.compile(r"(?i:#?\s*(?:species|taxon|taxa|taxonomy|genus|family)(?:[ _.-]?(?:id|name))?)")
 _ENDS = {
     *{("from", "to"), ("source", "target"), ("src", "dst"), ("src", "dest"), ("von", "nach")},
     *{("origin", "destination"), ("origin", "dest"), ("source", "destination"), ("tail", "head")},
     *{("query", "subject"), ("query", "reference"), ("query", "target"), ("parent", "child")},
     *{("row", "col"), ("row", "column"), ("i", "j"), ("first", "second")},
 }
+# These name the ends of pairs in some tools, and two measurements elsewhere.
+_LOOSE_ENDS = {
+    *{("ref", "query"), ("query", "ref"), ("query", "match"), ("qseqid", "sseqid"), ("x", "y")},
+    *{("in", "near"), ("input", "near"), ("input", "target"), ("orig", "dest"), ("o", "d")},
+    *{("start", "end"), ("left", "right"), ("a", "b"), ("1", "2"), ("u", "v"), ("0", "1")},
+}
+_OBJECT = re.compile(
+    r"(?:[fio]?id|ind|indv|individual|item|node|object|sample|site|pop|stim|stimulus|zone|vertex"
+    r"|station|place|city|genome|seq|name|label|file|path)"
+)
 _VALUE = re.compile(r"(?i:d|.*(?:dist|dissim|similar|weight|length|cost).*|value|freq|km)")
 
 
@@ -38,11 +60,37 @@ def names_value(name: str) -> bool:
     return bool(_VALUE.fullmatch(name))
 
 
+def keeps_books(name: str) -> bool:
+    """Whether a column is named as a total or a count of the others."""
+    return bool(_BOOKKEEPING.fullmatch(name)) or is_summary(name)
+
+
+def names_features(name: str, of_counts: bool) -> bool:
+    """Whether rows under this name are what is measured. Species can be the objects, too."""
+    return bool(_FEATURES.fullmatch(name) or (of_counts and _TAXA.fullmatch(name)))
+
+
 def name_ends(one: str, other: str) -> bool:
     """Whether two columns are named as the ends of a pair: from and to, or from_id and to_id."""
-    these, those = (re.split(r"[ _.]", name.lower()) for name in (one, other))
-    differing = [pair for pair in zip(these, those, strict=False) if pair[0] != pair[1]]
-    return len(these) == len(those) and len(differing) == 1 and differing[0] in _ENDS
+    return _difference(one, other)[0] in _ENDS
+
+
+def name_objects(one: str, other: str) -> bool:
+    """Whether two columns are named as two objects: item1 and item2, or IN_FID and NEAR_FID."""
+    difference, shared = _difference(one, other)
+    return difference in _LOOSE_ENDS and any(map(_OBJECT.fullmatch, shared))
+
+
+def _difference(one: str, other: str) -> tuple[tuple[str, str] | None, list[str]]:
+    """The one word in which two names differ, and the words that they share."""
+    these, those = (
+        [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\dA-Z_]*|\d+", name)]
+        for name in (one[:100], other[:100])
+    )
+    pairs = list(zip(these, those, strict=False))
+    differing = [pair for pair in pairs if pair[0] != pair[1]]
+    is_single = len(these) == len(those) and len(differing) == 1
+    return differing[0] if is_single else None, [a for a, b in pairs if a == b]
 
 
 def are_twins(one: str, other: str) -> bool:

@@ -44,7 +44,8 @@ def read_qaplib(text: Text, options: Options) -> Flows | None:
     if len(values) == due:
         flows, distances = values.reshape(2, count, count)
         return Flows(flows, distances, ["QAPLIB"])
-    if is_asked or (text.source.suffix == ".dat" and count**2 + count < len(values) < 2 * due):
+    is_near = count**2 + count < len(values) < 2 * due
+    if is_asked or (is_near and text.source.suffix == ".dat" and not _is_even(text)):
         raise InputError(
             f"A QAPLIB instance of {counted(count, 'object')} has two matrices, {due:,} numbers in "
             f"all, but this has {len(values):,}. Correct the file, or name another --kind."
@@ -53,13 +54,16 @@ def read_qaplib(text: Text, options: Options) -> Flows | None:
 
 
 def _may_be_instance(text: Text, first: re.Match[bytes]) -> bool:
-    """Narrow tables and triangles also begin with a number or two."""
-    lines = [line for line in text.head[:100_000].splitlines() if line.strip()][:3]
-    widths = [len(line.split()) for line in lines]
-    is_even = len(set(np.diff(widths).tolist())) < 2 and abs(widths[-1] - widths[0]) <= 2
     count = int(first[1])
     has_room = not text.is_short or 2 * count**2 < len(text.head)
-    return 1 < count <= 5000 and has_room and not is_even and not _NO_NUMBER.search(text.head)
+    is_likely = text.source.suffix == ".dat" or not _is_even(text)
+    return 1 < count <= 5000 and has_room and is_likely and not _NO_NUMBER.search(text.head)
+
+
+def _is_even(text: Text) -> bool:
+    """Narrow tables and triangles also begin with a number or two, but go on as they began."""
+    widths = [len(line.split()) for line in text.head[:100_000].splitlines() if line.strip()][:3]
+    return len(set(np.diff(widths).tolist())) < 2 and abs(widths[-1] - widths[0]) <= 2
 
 
 def is_solution(path: PathLike) -> bool:

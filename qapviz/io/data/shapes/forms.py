@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qapviz.common.arrays import Floats, Ints
 from qapviz.problem.groups import Groups
 
@@ -22,7 +25,7 @@ class Matrix:
 class Pairs:
     labels: list[str]
     ends: Ints  # two object numbers a row
-    lines: Ints
+    lines: NDArray[np.uint32]
     values: Floats | None = None
     value_name: str = "value"
     notes: list[str] = field(default_factory=list)

@@ -1,6 +1,7 @@
-"""The columns of a table that only number or name its rows."""
+"""The columns of a table that only number, name or sum up its rows."""
 
 import re
+import warnings
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from qapviz.io.data.cells import vocabulary
 from qapviz.io.data.cells.spelling import Kind
 from qapviz.io.data.cells.table import Table, is_code
 
+_SAMPLE = 1000  # rows
 _AXIS = re.compile(r"(?i:[xyz]|(?:x|v|pc|dim)[ _.]?\d|0)")
 _IMAGE = re.compile(r"(?i:.*\.(?:png|jpe?g|gif|bmp|tiff?|webp|svg))")
 
@@ -40,6 +42,36 @@ def identifies_rows(table: Table, column: int) -> bool:
         return False
     texts = table.grid.column(column)
     return (vocabulary.names_rows(name) or any(map(is_code, texts))) and _are_distinct(texts)
+
+
+def bookkeeping(table: Table, columns: list[int]) -> list[int]:
+    """Those of these columns that total or count the others, by their values."""
+    named = [column for column in columns if vocabulary.keeps_books(table.name(column))]
+    core = [column for column in columns if column not in named]
+    if len(core) < 2 or len(table) < 2:
+        return []
+    values = np.nan_to_num(table.rough(core)[:_SAMPLE])
+    with np.errstate(all="ignore"):
+        sums = values.sum(axis=1)
+        # Under any other name, an exact sum of several columns is still no coincidence.
+        unnamed = [at for at in (0, -1) if np.allclose(2 * values[:, at], sums, 1e-9, 0)]
+        if unnamed and len(core) > 3 and len(np.unique(sums)) > 3:
+            named.append(core.pop(unnamed[0]))
+            values, sums = np.delete(values, unnamed[0], axis=1), sums / 2
+        figures = sums, sums / len(core), np.count_nonzero(values, axis=1), len(core)
+        found = []
+        for column in named:
+            own, name = np.nan_to_num(table.grid.values[:_SAMPLE, column]), table.name(column)
+            is_constant = np.ptp(own) == 0 and name.lower().startswith("num")
+            if is_constant or any(np.allclose(own, figure, 0.01, 0) for figure in figures):
+                found.append(column)
+            elif vocabulary.is_summary(name) and (own >= values.max(axis=1)).all():
+                warnings.warn(
+                    f"The column {name!r} is measured, since it does not sum the others. If it is "
+                    "no measurement, choose the rest with --columns.",
+                    stacklevel=2,
+                )
+    return sorted(found)
 
 
 def holds_images(table: Table, column: int) -> bool:

@@ -9,6 +9,7 @@ from qapviz.errors import InputError, some
 from qapviz.io.data.cells import vocabulary
 from qapviz.io.data.cells.table import Table, matched
 from qapviz.io.data.shapes import triangles
+from qapviz.io.data.shapes.identifiers import counts_rows
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def find_sides(table: Table, label_column: int | None) -> Sides | None:
     """The column whose labels the header repeats most, if it repeats any."""
     if table.names is None:
         return None
-    candidates = [*table.worded[:3], table.columns[0], *table.worded[-1:], table.columns[-1]]
+    candidates = [*table.worded[:4], table.columns[0], *table.worded[-1:], table.columns[-1]]
     if label_column is not None:
         candidates = [label_column]
     found = []
@@ -62,6 +63,12 @@ def _is_aside(table: Table, column: int) -> bool:
     """Whether a column that no row names is plainly not an object's: remarks, ids or totals."""
     name = table.name(column)
     if name and (vocabulary.numbers_rows(name) or vocabulary.is_summary(name)):
+        return True
+    if (
+        len(table.columns) > len(table) > 2
+        and column in table.columns[:5]
+        and counts_rows(table, column)
+    ):
         return True
     return bool(table.textual[column]) or (not name and column == table.columns[0])
 

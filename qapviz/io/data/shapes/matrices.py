@@ -1,5 +1,6 @@
 """A table -> a matrix, whole or a triangle, with labels on two sides, one or none."""
 
+import re
 import warnings
 from collections import Counter
 
@@ -8,26 +9,56 @@ import numpy as np
 from qapviz.common import limits
 from qapviz.common.arrays import Floats
 from qapviz.errors import InputError, counted, some
+from qapviz.io.data import findings
 from qapviz.io.data.cells import vocabulary
 from qapviz.io.data.cells.spelling import Kind, folded
 from qapviz.io.data.cells.table import Table
 from qapviz.io.data.shapes import matching, triangles
 from qapviz.io.data.shapes.forms import Matrix
-from qapviz.io.data.shapes.identifiers import counts_rows
+from qapviz.io.data.shapes.identifiers import counts_rows, holds_images
 from qapviz.problem.conversion import as_square, check_distinct
 from qapviz.problem.groups import Groups
 
 
-def from_sides(table: Table, sides: matching.Sides) -> Matrix:
+def from_sides(table: Table, sides: matching.Sides, triangle: str | None) -> Matrix:
     """A matrix whose header repeats the labels of its rows."""
     limits.check_matrix_size(max(len(sides.rows), len(sides.names)))
     _check_labels(table, sides.rows)
     _check_headed(table, sides.columns)
     check_distinct(sides.names, "columns")
+    if triangle:
+        place = {label: row for row, label in enumerate(sides.rows)}
+        own_rows = [
+            place.get(name, -1 if at == 0 else len(table)) for at, name in enumerate(sides.names)
+        ]
+        table = _without_other_half(table, sides.columns, own_rows, triangle)
     in_order = sides.names[0] in sides.rows[:2] or sides.rows[0] in sides.names[:2]
     values, labels = matching.arranged(_block(table, sides.columns, in_order), sides)
-    groups = _other_columns(table, {sides.label_column, *sides.columns}, labels == sides.rows)
-    return Matrix(values, labels, groups, table.notes)
+    used: set[int | None] = {sides.label_column, *sides.columns}
+    row_for_row, column = labels == sides.rows, sides.label_column
+    if row_for_row and _only_count(labels) and (names := _column_of_names(table, used)) is not None:
+        labels, column = table.grid.column(names), names
+    findings.record("Labels from", f"column {table.heading(column)}")
+    groups = _other_columns(table, used | {column}, row_for_row)
+    return Matrix(values, labels, groups, table.notes, table.caption)
+
+
+def _column_of_names(table: Table, used: set[int | None]) -> int | None:
+    """Where objects are matched by number, another column may give each a name."""
+    for column in table.worded:
+        names = table.grid.column(column)
+        if column not in used and len({*names} - {""}) == len(names) and not _only_count(names):
+            return None if holds_images(table, column) else column
+    return None
+
+
+def _without_other_half(
+    table: Table, columns: list[int], own_rows: list[int], triangle: str
+) -> Table:
+    """Text such as <0.001 may stand in the half that is not wanted, and on the diagonal."""
+    rows, cells = np.arange(len(table))[:, None], np.zeros(table.grid.kinds.shape, bool)
+    cells[:, columns] = rows <= own_rows if triangle == "lower" else rows >= own_rows
+    return table.blanked(cells)
 
 
 def split(table: Table, label_column: int | None) -> tuple[int | None, list[int]]:
@@ -76,7 +107,7 @@ def from_position(
     labels = _better_labels(*(one if one and len(one) == side else None for one in (rows, names)))
     groups = _other_columns(table, {label_column, *columns}, side == len(table))
     notes = [] if top and rows and table.title else table.notes
-    return Matrix(triangles.padded(block, side, top, left), labels, groups, notes)
+    return Matrix(triangles.padded(block, side, top, left), labels, groups, notes, table.caption)
 
 
 def from_vector(values: Floats, notes: list[str]) -> Matrix:
@@ -105,7 +136,11 @@ def _precedes_matrix(table: Table, columns: list[int]) -> bool:
 
 
 def _block(table: Table, columns: list[int], in_order: bool) -> Floats:
-    block = table.numbers(columns)
+    is_text, cure = table.kinds(columns)[:100, :100] == Kind.TEXT.value, ""
+    if min(np.triu(is_text).sum(), np.tril(is_text, -1).sum()) == 0 and is_text.sum() > 1:
+        half = "upper" if np.tril(is_text, -1).any() else "lower"
+        cure = f"Correct it or, if that half holds something else, give --triangle {half}."
+    block = table.numbers(columns, cure)
     if in_order and matching.is_left_justified(table, columns):
         return triangles.right_justified(block, matching.cells_within(table.grid.extents, columns))
     _check_lengths(table, columns)
@@ -182,6 +217,10 @@ def _better_labels(rows: list[str] | None, names: list[str] | None) -> list[str]
     """Of two sets of labels that do not match, the one that does more than count."""
     if not rows or not names:
         return rows or names
+    numbered = [re.fullmatch(r"\(?(\d+)[.):]? +(\D.*)", label) for label in rows]
+    if _only_count(names) and _only_count([found[1] if found else "" for found in numbered]):
+        bare = [found[2] for found in numbered if found]
+        return bare if len(set(bare)) == len(bare) else rows
     if _only_count(rows) or _only_count(names):
         return rows if _only_count(names) else names
     warnings.warn(
@@ -193,7 +232,7 @@ def _better_labels(rows: list[str] | None, names: list[str] | None) -> list[str]
 
 
 def _only_count(labels: list[str]) -> bool:
-    digits = [folded(label).removeprefix("v") for label in labels]
+    digits = [re.sub(r"^(?:var|v)?0*(?=\d)", "", folded(label)) for label in labels]
     return any(digits == list(map(str, range(start, start + len(labels)))) for start in (0, 1))
 
 

@@ -1,185 +1,143 @@
 """A table -> a list of pairs: two labels a row, and perhaps a value."""
 
-import math
-from itertools import combinations, permutations
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from qapviz.common.arrays import Ints
+from qapviz.common import limits
 from qapviz.errors import InputError, some
-from qapviz.io.data.cells import vocabulary
-from qapviz.io.data.cells.spelling import Kind
+from qapviz.io.data import findings
+from qapviz.io.data.cells import marks, vocabulary
+from qapviz.io.data.cells.spelling import Kind, is_quantity
 from qapviz.io.data.cells.table import Table
-from qapviz.io.data.options import Options
+from qapviz.io.data.options import OR_POINTS, Options
+from qapviz.io.data.shapes.ends import Ends, numbered, without_row_numbers
 from qapviz.io.data.shapes.forms import Pairs
-from qapviz.io.data.shapes.identifiers import counts_rows
 
-_MOST_COLUMNS = 30
-
-Ends = tuple[int, int]
+_MOST_REPEATS = 20_000_000  # rows, beyond two for each ordered pair
 
 
-def find_ends(table: Table, options: Options) -> Ends | None:
-    """The two columns of labels, if this is a pair list."""
-    columns = _without_row_numbers(table)
-    if not 2 <= len(columns) <= _MOST_COLUMNS:
-        return None
-    for one, other in permutations(columns, 2):
-        if vocabulary.name_ends(table.name(one), table.name(other)) and (
-            not table.numeric[[one, other]].all() or _are_whole(table, (one, other))
-        ):
-            return one, other
-    worded = [column for column in columns if table.textual[column]]
-    values = len(columns) - len(worded)
-    if len(worded) == 2 and values <= 1:
-        return worded[0], worded[1]
-    for one, other in combinations(worded[:5], 2):
-        named = vocabulary.are_twins(table.name(one), table.name(other))
-        if (values <= 1 or named) and _share_labels(table, (one, other)):
-            return one, other
-    ends = columns[0], columns[1]
-    if len(columns) > 3:
-        return None
-    if worded:  # labels of which some look like numbers
-        return (
-            ends
-            if len(columns) == 3 and set(worded) <= {*ends} and _share_labels(table, ends)
-            else None
-        )
-    return ends if _are_numbered_ends(table, columns, options) else None
-
-
-def named_ends(table: Table) -> bool:
-    return any(
-        vocabulary.name_ends(*map(table.name, two)) for two in permutations(table.columns[:30], 2)
+def read_pairs(
+    table: Table, ends: Ends | None, options: Options, rest: Iterable[Table] = ()
+) -> Pairs:
+    """`rest` are further rows of a long list. Only their labels' numbers and values are kept."""
+    options.refuse("a pair list", "label_column", otherwise=OR_POINTS)
+    findings.record("Shape", "a pair list")
+    ends, column = _columns(table, ends, options)
+    known: dict[str, int] = {}
+    numbers, lines, values, kinds, firsts, rows = [], [], [], [], {}, 0
+    for part in chain([table], rest):
+        numbers.append(numbered(part, ends, known)[0])
+        lines.append(part.grid.lines.astype(np.uint32))
+        if "" in known:
+            row, side = np.argwhere(numbers[-1] == known[""])[0].tolist()
+            raise InputError(
+                f"{part.place(row, ends[side])}: the label is empty. Fill it in, or remove the row."
+            )
+        _check_size(len(known), rows := rows + len(part), column is not None, options)
+        if column is not None:
+            _check_no_spill(part, column)
+            part.check_numbers([column])
+            values.append(part.grid.values[:, column].copy())
+            kinds.append(part.grid.kinds[:, column].copy())
+            for kind in map(Kind, np.flatnonzero(np.bincount(kinds[-1])).tolist()):
+                if kind not in firsts:
+                    firsts[kind] = part.describe([column], kind)
+    found = list(known), np.concatenate(numbers), np.concatenate(lines)
+    if column is None:
+        return Pairs(*found, notes=table.notes)
+    settled, notes = marks.settled(
+        np.concatenate(values)[:, None],
+        np.concatenate(kinds)[:, None],
+        table.grid.separator,
+        table.decimal,
+        firsts.__getitem__,
     )
+    if len(without_row_numbers(table)) > 3:
+        notes.append(f"values from column {table.heading(column)}")
+    name, title = table.name(column) or "value", " ".join(table.skipped)
+    return Pairs(*found, settled[:, 0], name, notes + table.notes, title)
 
 
-def first_two(table: Table) -> Ends:
-    columns = _without_row_numbers(table)
-    if len(columns) < 2:
-        raise InputError("An edge list needs two columns of labels. Check the --separator.")
-    return columns[0], columns[1]
-
-
-def read_pairs(table: Table, ends: Ends | None, options: Options) -> Pairs:
+def _columns(table: Table, ends: Ends | None, options: Options) -> tuple[Ends, int | None]:
     chosen = [table.find(column) for column in options.chosen_columns]
-    if len(chosen) > 3:
-        raise InputError("For a pair list, --columns takes the value, or two labels and a value.")
-    if len(chosen) > 1 or ends is None:
+    if len(chosen) > 3 or (len(chosen) > 1 and ends and not _share_any(table, chosen[:2])):
+        raise InputError(
+            "For a pair list, --columns takes the value, or two labels and a value. Give those, "
+            f"or {OR_POINTS}."
+        )
+    if len(chosen) > 1:
         ends, chosen = (chosen[0], chosen[1]), chosen[2:]
+    elif ends is None:
+        if len(columns := without_row_numbers(table)) < 2:
+            raise InputError("An edge list needs two columns of labels. Check the --separator.")
+        ends = columns[0], columns[1]
+    findings.record("Labels from", f"columns {' and '.join(map(table.heading, ends))}")
     if options.edge_length is not None and not options.counts_steps:
         chosen = [table.find(options.edge_length)]
-    numbers, labels = _numbered(table, ends)
-    if "" in labels:
-        row, side = np.argwhere(numbers == labels.index(""))[0].tolist()
-        raise InputError(
-            f"{table.place(row, ends[side])}: the label is empty. Fill it in, or remove the row."
-        )
     column = None if options.counts_steps else chosen[0] if chosen else _value_column(table, ends)
-    if column is None:
-        return Pairs(labels, numbers, table.grid.lines, notes=table.notes)
-    _check_no_spill(table, column)
-    values = table.numbers([column])[:, 0].copy()
-    return Pairs(
-        labels, numbers, table.grid.lines, values, table.name(column) or "value", table.notes
-    )
-
-
-def count_pairs(ends: Ints, objects: int) -> int:
-    """How many different pairs of different objects these are, whichever way round."""
-    low, high = np.minimum(*ends.T), np.maximum(*ends.T)
-    keys = np.sort((low * objects + high)[low != high])
-    return int(np.count_nonzero(np.diff(keys, prepend=-1)))
-
-
-def _without_row_numbers(table: Table) -> list[int]:
-    first, *rest = table.columns
-    name = table.name(first)
-    is_called_so = table.names is not None and (not name or vocabulary.numbers_rows(name))
-    if len(rest) >= 2 and not vocabulary.name_ends(name, table.name(rest[0])):
-        is_end = vocabulary.are_twins(name, table.name(rest[0]))
-        has_room = len(rest) > 2 or is_called_so or table.textual[rest].all()
-        if has_room and not is_end and counts_rows(table, first):
-            return rest
-        if is_called_so and not is_end and table.textual[rest[:2]].all():
-            return rest
-    return table.columns
-
-
-def _are_whole(table: Table, ends: Ends) -> bool:
-    return bool((table.grid.kinds[:, ends] == Kind.WHOLE.value).all())
-
-
-def _share_labels(table: Table, ends: Ends) -> bool:
-    these, those = ({*table.grid.coded(column)[1]} - {""} for column in ends)
-    return 2 * len(these & those) >= min(len(these), len(those)) > 0
-
-
-def _are_numbered_ends(table: Table, columns: list[int], options: Options) -> bool:
-    """Two columns of whole numbers could as well be measurements, so more must speak for pairs."""
-    ends = columns[0], columns[1]
-    if not _are_whole(table, ends) or (table.rough(ends) < 0).any():
-        return False
-    names = [table.name(column) for column in columns]
-    is_valued = len(columns) == 3 and vocabulary.names_value(names[2])
-    if is_valued and vocabulary.are_twins(names[0], names[1]):
-        return True
-    numbers, labels = _numbered(table, ends)
-    if len(columns) == 3 and options.kind != "auto":
-        return True
-    loops = numbers[:, 0] == numbers[:, 1]
-    if len(columns) == 3 and count_pairs(numbers, len(labels)) == math.comb(len(labels), 2) > 1:
-        # Heights over a square grid list every pair too, but are not zero along its diagonal.
-        is_hollow = not (np.abs(table.grid.values[loops, columns[2]]) > 0).any()
-        return is_valued or table.names is None or (is_hollow and len(labels) > 3)
-    is_bare = options.kind == "auto" and (table.names is None or is_valued) and len(table) > 3
-    is_numbering = np.ptp(table.rough(ends)) < len(labels) and not loops.any()
-    if is_bare and is_numbering and _is_connected(numbers, len(labels)):
+    if column in ends:
         raise InputError(
-            "The first two columns may be numbered objects, or measurements. Say which, with "
-            "--kind graph (edges), --kind distances (pairs, some missing) or --kind points."
+            f"Column {table.heading(column)} holds labels. Name the value with --columns."
         )
-    return False
+    if column is not None:
+        findings.record("Values from", f"column {table.heading(column)}")
+    if unused := [table.heading(c) for c in table.columns if c not in (*ends, column)]:
+        findings.record("Other columns", some(unused, 20))
+    return ends, column
 
 
-def _is_connected(edges: Ints, count: int) -> bool:
-    links = sparse.coo_array((np.ones(len(edges)), edges.T.astype(np.int32)), shape=(count, count))
-    return bool(csgraph.connected_components(links)[0] == 1)
-
-
-def _numbered(table: Table, ends: Ends) -> tuple[Ints, list[str]]:
-    """Each row's two objects, numbered in order of appearance, and their labels."""
-    place: dict[str, int] = {}
-    sides = []
-    for codes, words in map(table.grid.coded, ends):
-        sides.append(np.array([place.setdefault(word, len(place)) for word in words])[codes])
-    numbers = np.column_stack(sides)
-    first_use = np.full(len(place), numbers.size)
-    np.minimum.at(first_use, numbers.ravel(), np.arange(numbers.size))
-    order, labels = np.argsort(first_use), list(place)
-    return np.argsort(order)[numbers], [labels[number] for number in order.tolist()]
+def _share_any(table: Table, columns: list[int]) -> bool:
+    """Whether two columns can be the ends of pairs, as two columns of fractions cannot."""
+    these, those = ({*table.grid.coded(column)[1]} for column in columns)
+    return bool(these & those) or not (table.kinds(columns) > Kind.WHOLE.value).any()
 
 
 def _value_column(table: Table, ends: Ends) -> int | None:
-    others = [column for column in _without_row_numbers(table) if column not in ends]
-    named = [column for column in others if vocabulary.names_value(table.name(column))]
+    others = [column for column in without_row_numbers(table) if column not in ends]
+    # Numbers with a unit after them must be refused as text, not passed over.
+    wordy = [c for c in others if not table.numeric[c] and _is_meant_as_value(table, c)]
     numeric = [column for column in others if table.numeric[column]]
     if len(numeric) > 1 and table.names:
-        numeric = [
-            c for c in numeric if table.name(c) and not vocabulary.numbers_rows(table.name(c))
-        ]
-    if len(numeric) > 1:
+        numeric = [c for c in numeric if not _only_identifies(table, c)] or numeric
+    if numeric and len(rivals := sorted(numeric + wordy)) > 1:
         raise InputError(
-            f"Several columns could hold each pair's value: {some(map(table.heading, numeric))}. "
-            "Choose one with --columns, or give --kind points if the rows are not pairs."
+            f"This is a list of pairs, labelled in the columns {table.heading(ends[0])} and "
+            f"{table.heading(ends[1])}. Several columns could hold each pair's value: "
+            f"{some(map(table.heading, rivals), 12)}. Choose one with --columns, or give --kind "
+            "points if the rows are not pairs."
         )
-    if numeric or named:
-        return (numeric or named)[0]
-    # Numbers with a unit after them must be refused as text, not passed over.
-    return next((c for c in others if table.grid.row(0)[c][:1].isdecimal()), None)
+    named = [column for column in others if vocabulary.names_value(table.name(column))]
+    digits = [c for c in others if table.grid.row(0)[c][:1].isdecimal()]
+    return next(iter(numeric + named + wordy + digits), None)
+
+
+def _is_meant_as_value(table: Table, column: int) -> bool:
+    texts = table.grid.take(slice(100)).column(column)
+    return 2 * sum(map(is_quantity, texts)) > len(texts)
+
+
+def _only_identifies(table: Table, column: int) -> bool:
+    name, is_whole = table.name(column), (table.kinds([column]) <= Kind.WHOLE.value).all()
+    is_counting = name.lower().endswith("id") or np.all(np.diff(table.rough([column])[:, 0]) == 1)
+    return not name or bool(is_whole and is_counting and vocabulary.numbers_rows(name))
+
+
+def _check_size(objects: int, rows: int, has_values: bool, options: Options) -> None:
+    is_graph = options.kind == "graph" or options.edge_length is not None or not has_values
+    if objects > (limits.POINTS if is_graph else limits.MATRIX_OBJECTS):
+        raise InputError(
+            f"The list has more than {limits.POINTS:,} nodes, which is the limit. Map a part."
+            if is_graph
+            else f"The list has more than {limits.MATRIX_OBJECTS:,} objects, which is the limit "
+            "for distances. If its rows are edges, give --kind graph; or else map a sample."
+        )
+    if rows > _MOST_REPEATS + 2 * objects**2:
+        raise InputError(
+            f"The list repeats its pairs in more than {_MOST_REPEATS:,} rows, which is the limit. "
+            "Average them first."
+        )
 
 
 def _check_no_spill(table: Table, column: int) -> None:

@@ -1,22 +1,23 @@
 """A table -> points: its measurements, its labels, and the rest to colour by."""
 
-import re
 import warnings
 
 import numpy as np
 
 from qapviz.common import limits
+from qapviz.common.arrays import Bools
 from qapviz.errors import InputError, some
+from qapviz.io.data import findings
 from qapviz.io.data.cells import vocabulary
-from qapviz.io.data.cells.spelling import Kind, quoted
+from qapviz.io.data.cells.spelling import Kind, Style, is_quantity, quoted
 from qapviz.io.data.cells.table import Table
 from qapviz.io.data.options import Options
 from qapviz.io.data.shapes import identifiers
 from qapviz.io.data.shapes.forms import Points
+from qapviz.problem import metrics
+from qapviz.problem.conversion import as_labels
 
 MOST_VALUES_KEPT = 2_000_000  # beyond this, measurements are not also kept to colour by
-
-_QUANTITY = re.compile(r"[<>~≈$€£(]?\s*[-+]?\d[\d.,]*\s*\D{0,6}")
 
 
 def read_points(table: Table, options: Options) -> Points:
@@ -29,7 +30,8 @@ def read_points(table: Table, options: Options) -> Points:
         label = identifiers.label_column(table, [c for c in numbering if c not in chosen])
     else:
         label = table.find(options.label_column)
-    measured = chosen or [c for c in numeric if c != label and c not in numbering]
+    unused = {label, *numbering, *table.aside}
+    measured = chosen or _measurements(table, [c for c in numeric if c not in unused])
     if not measured:
         headings = some(map(table.heading, table.columns))
         raise InputError(
@@ -37,24 +39,50 @@ def read_points(table: Table, options: Options) -> Points:
             "that is wrong, or choose some with --columns."
         )
     values = table.numbers(measured, "Correct it, or leave the column out with --columns.")
-    if not np.isfinite(values).all():
-        row, at = np.argwhere(~np.isfinite(values))[0].tolist()
-        raise InputError(
-            f"{table.place(row, measured[at])}: the value is "
-            f"{'missing' if np.isnan(values[row, at]) else 'infinite'}. Fill it in, remove the "
-            "row, or leave the column out with --columns."
-        )
+    _check_finite(table, measured, np.isinf(values) if options.blanks else ~np.isfinite(values))
     if not chosen:
         _warn_of_doubts(table, label, options)
     labels = None if label is None else _labels(table, label)
+    names = [table.heading(column) for column in measured]
     known = dict(zip(measured, values.T, strict=True))
+    if others := [table.heading(c) for c in table.columns if c not in known and c != label]:
+        findings.record("Other columns", some(others, 20))
+    if options.transpose:
+        findings.record("Labels from", "the header" if table.names else "the columns' numbers")
+        rows = labels or list(as_labels(None, len(table)))
+        return Points(values.T, rows, names if table.names else None, notes=table.notes)
+    if label is not None:
+        findings.record("Labels from", f"column {table.heading(label)}")
     kept = [
         column
         for column in table.columns
         if (values.size <= MOST_VALUES_KEPT if column in known else _is_kept(table, column, label))
     ]
-    names = [table.heading(column) for column in measured]
     return Points(values, names, labels, table.groups(kept, known), table.notes)
+
+
+def _measurements(table: Table, columns: list[int]) -> list[int]:
+    """These columns of numbers, less times of day, totals and counts, which are named."""
+    left_out = [column for column in columns if table.grid.has_style(column, Style.DURATION)]
+    left_out = left_out if len(left_out) < len(columns) else []
+    left_out += identifiers.bookkeeping(table, [c for c in columns if c not in left_out])
+    if left_out:
+        word = "column" + "s" * (len(left_out) > 1)
+        table.notes.append(f"without the {word} {some(map(table.heading, left_out))}")
+    return [column for column in columns if column not in left_out]
+
+
+def _check_finite(table: Table, measured: list[int], wrong: Bools) -> None:
+    if wrong.any():
+        row, at = np.argwhere(wrong)[0].tolist()
+        is_missing = np.isnan(table.grid.values[row, measured[at]])
+        raise InputError(
+            f"{table.place(row, measured[at])}: the value is "
+            f"{'missing' if is_missing else 'infinite'}. Fill it in, remove the row, or leave the "
+            "column out with --columns."
+            + " If blanks stand for zeros, as in counts, give --blanks zero."
+            * bool(is_missing)
+        )
 
 
 def _is_kept(table: Table, column: int, label: int | None) -> bool:
@@ -89,13 +117,21 @@ def _warn_of_doubts(table: Table, label: int | None, options: Options) -> None:
         if column == label and (options.label_column or not name or vocabulary.names_rows(name)):
             continue
         texts = [text for text in table.grid.take(slice(100)).column(column) if text]
-        if 2 * sum(bool(_QUANTITY.fullmatch(text)) for text in texts) > len(texts):
+        if 2 * sum(map(is_quantity, texts)) > len(texts):
             example = table.grid.row(int((table.grid.kinds[:, column] == Kind.TEXT).argmax()))
             warnings.warn(
                 f"Column {table.heading(column)} holds text such as {quoted(example[column])}, so "
                 "it is not a measurement. To make it one, write plain numbers.",
                 stacklevel=2,
             )
+    corner = table.name(table.columns[0])
+    of_counts = options.metric in metrics.NEED_AMOUNTS or options.transform is not None
+    if options.kind == "auto" and vocabulary.names_features(corner, of_counts):
+        warnings.warn(
+            f"The rows, under {corner!r}, are taken as the objects. If the samples in the columns "
+            "are, give --transpose; if not, --kind points confirms it.",
+            stacklevel=2,
+        )
     if label is not None and vocabulary.is_summary(last := table.grid.row(len(table) - 1)[label]):
         warnings.warn(
             f"The last row, {last!r}, is mapped as an object, since it does not sum the others. "
