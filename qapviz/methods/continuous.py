@@ -15,6 +15,7 @@ from qapviz.maps.alignment import as_map, on_principal_axes
 from qapviz.methods.local_search import STARTS, search
 from qapviz.methods.pairs import DoublePairs, double_pairs
 from qapviz.methods.run import Run
+from qapviz.methods.starting import Init
 from qapviz.problem import Problem
 from qapviz.result import Result, Step
 
@@ -52,9 +53,14 @@ def nlim(
 
 
 def comb(
-    run: Run, *, lattice: Lattice, starts: int = STARTS, executor: Executor | None = None
+    run: Run,
+    *,
+    lattice: Lattice,
+    starts: int = STARTS,
+    executor: Executor | None = None,
+    init: Init | None = None,
 ) -> Result:
-    found = search(run, lattice, starts=starts, executor=executor)
+    found = search(run, lattice, starts=starts, executor=executor, init=init)
     sammon = run.problem.criterion == "sammon"
     descent = sammon_descent if sammon else majorisation
     rule = (

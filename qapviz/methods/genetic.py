@@ -11,6 +11,7 @@ from qapviz.methods.local_search import DACN, STARTS, frequency, search
 from qapviz.methods.pairs import scaled_pairs
 from qapviz.methods.pool import Pool
 from qapviz.methods.run import Run
+from qapviz.methods.starting import Init
 from qapviz.result import Result, Step
 
 CHILDREN, MUTANTS, CLOSED_CELLS = 20, 10, 8
@@ -23,13 +24,16 @@ def hga(
     starts: int = STARTS,
     generations: int = 10,
     executor: Executor | None = None,
+    init: Init | None = None,
 ) -> Result:
     """The population is DACN's `starts` maps, and stays that size."""
     generations = checks.whole_number("generations", generations, 0)
     starts = checks.whole_number("starts", starts, 1, 10 * limits.STARTS // len(run.problem))
     pairs = scaled_pairs(run.problem)
-    found = search(run, lattice, starts=starts, keep=starts, executor=executor, pairs=pairs)
-    population = Pool(found.members, found.objectives / pairs.cost_unit)
+    found = search(
+        run, lattice, starts=starts, keep=starts, executor=executor, pairs=pairs, init=init
+    )
+    population = Pool(found.members, found.objectives[: len(found.members)] / pairs.cost_unit)
     compiled, rng = DACN.compiled(pairs, lattice), np.random.default_rng(run.seed)
     history = list(found.history)
     closed = min(CLOSED_CELLS, lattice.size // 2)  # a small lattice must keep cells open

@@ -20,6 +20,7 @@ from qapviz.maps.scoring import score
 from qapviz.methods.pairs import ScaledPairs, scaled_pairs
 from qapviz.methods.run import Run
 from qapviz.methods.spreading import spread
+from qapviz.methods.starting import Init, cheapest, given_start
 from qapviz.problem import Problem
 from qapviz.result import Result, Step
 
@@ -94,9 +95,17 @@ def search(
     keep: int = 1,
     executor: Executor | None = None,
     pairs: ScaledPairs | None = None,
+    init: Init | None = None,
 ) -> Population:
-    """Each start has its own random stream, so threads and executors change nothing."""
+    """Each start has its own random stream, so threads and executors change nothing.
+
+    The descent from `init` counts as one more start.
+    """
     starts = checks.whole_number("starts", starts, 1, limits.STARTS)
+    given = None
+    if init is not None:
+        pairs = pairs or scaled_pairs(run.problem)
+        given = _descended(run, lattice, variant, given_start(run, lattice, init), pairs)
     if executor is None:
         found = _run_starts(run, lattice, variant, keep, range(starts), pairs)
     else:
@@ -105,9 +114,20 @@ def search(
         found = parts[0] if parts else _run_starts(run, lattice, variant, keep, range(1), pairs)
         for part in parts[1:]:
             found = found.joined(part, keep)
+    found = found if given is None else given.joined(found, keep)
     with ThreadPoolExecutor(run.threads) as threads:
         each = threads.map if len(run.problem) > THREADED_OBJECTS else map
-        return replace(found, history=tuple(each(partial(_scored, run.problem), found.history)))
+        return replace(found, history=tuple(each(partial(_scored, run), found.history)))
+
+
+def _descended(
+    run: Run, lattice: Lattice, variant: Variant, start: Ints, pairs: ScaledPairs
+) -> Population:
+    compiled = replace(variant, divides=False).compiled(pairs, lattice)
+    maps, objectives = compiled.improve(start[None], 0, run.seed, 1, run.budget.watch("init"))
+    best = cheapest(run, lattice, maps, start)
+    step = Step("init", run.budget.elapsed, math.nan, lattice, lattice.cells(best))
+    return Population(best[None], objectives * pairs.cost_unit, (step,))
 
 
 def _run_elsewhere(
@@ -159,17 +179,23 @@ def _run_starts(
     return found
 
 
-def _scored(problem: Problem, step: Step) -> Step:
+def _scored(run: Run, step: Step) -> Step:
     assert step.lattice is not None
     centres = step.lattice.centres(step.lattice.numbers(np.asarray(step.cells)))
-    return replace(step, objective=score(problem, centres).objective)
+    hurried = run.budget.cut_short is not None
+    return replace(step, objective=score(run.problem, centres, hurried=hurried).objective)
 
 
 def _method(variant: Variant) -> Callable[..., Result]:
     def method(
-        run: Run, *, lattice: Lattice, starts: int = STARTS, executor: Executor | None = None
+        run: Run,
+        *,
+        lattice: Lattice,
+        starts: int = STARTS,
+        executor: Executor | None = None,
+        init: Init | None = None,
     ) -> Result:
-        found = search(run, lattice, starts=starts, variant=variant, executor=executor)
+        found = search(run, lattice, starts=starts, variant=variant, executor=executor, init=init)
         return run.on_lattice(
             lattice,
             found.best,

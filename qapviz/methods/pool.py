@@ -27,6 +27,16 @@ class Pool:
         order = np.argsort(self.objectives, kind="stable")[:count]
         return Pool(self.maps[order], self.objectives[order])
 
+    def distinct(self) -> Pool:
+        """One map for each objective, the best first. Mirror images then count once."""
+        first = np.unique(self.objectives, return_index=True)[1]
+        return Pool(self.maps[first], self.objectives[first])
+
+    def repeated(self, count: int) -> Pool:
+        """This many maps, taken in turn."""
+        turns = np.arange(count) % len(self.maps)
+        return Pool(self.maps[turns], self.objectives[turns])
+
     @property
     def lowest(self) -> float:
         return float(self.objectives.min())

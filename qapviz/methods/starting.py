@@ -1,6 +1,6 @@
 """Starts for the searches: a user's `init`, and continuous maps laid on sites."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -54,14 +54,25 @@ def given_start(run: Run, sites: Sites, init: Init) -> Ints:
         allowed = allowed or restrictions(problem, sites)
         places = Places.of(sites, allowed, len(problem), share=True)
         maps = laid(points, sites, places, allowed, TRIED_TURNS, rng)
-    best, lowest = np.empty(0, np.int64), np.inf
-    for turn, each in enumerate(maps):
-        if not turn and np.allclose(sites.centres(each), points, 0, 1e-6 * step_length(sites)):
-            return each
-        cost = score_on_sites(problem, sites, each, sites.centres(each), True).objective
-        best, lowest = (each, cost) if cost < lowest else (best, lowest)
+    as_it_lies = next(maps)
+    if np.allclose(sites.centres(as_it_lies), points, 0, 1e-6 * step_length(sites)):
+        return as_it_lies
+    return cheapest(run, sites, maps, as_it_lies)
+
+
+def cheapest(run: Run, sites: Sites, maps: Iterable[Ints], incumbent: Ints | None) -> Ints:
+    """The incumbent, unless one of the maps is better. After a stop, only the first is tried."""
+
+    def cost(each: Ints) -> float:
+        return score_on_sites(run.problem, sites, each, sites.centres(each), True).objective
+
+    best, lowest = incumbent, np.inf if incumbent is None else cost(incumbent)
+    for each in maps:
+        if (objective := cost(each)) < lowest:
+            best, lowest = each, objective
         if run.budget.stopped():
             break
+    assert best is not None
     return best
 
 

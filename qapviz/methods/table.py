@@ -13,7 +13,7 @@ from qapviz.methods.continuous import comb, nlim, nlsm
 from qapviz.methods.exact import exact
 from qapviz.methods.genetic import hga
 from qapviz.methods.local_search import dac, dacn, dacq, ls
-from qapviz.methods.swaps.methods import anneal, tabu
+from qapviz.methods.metaheuristics import anneal, tabu
 from qapviz.result import Result
 
 MethodFunction = Callable[..., Result]

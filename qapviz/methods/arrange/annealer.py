@@ -27,9 +27,11 @@ class LevelAnnealer(Annealer):
     def cool(
         self, layouts: Ints, heat: float | Floats, chill: float, sweeps: int
     ) -> tuple[Ints, Floats]:
-        """Anneal with a temperature that falls by equal amounts."""
+        """Anneal with a temperature that falls by equal amounts. The best layout comes first."""
         first = np.broadcast_to(heat, len(layouts))[:, None]
-        return self.anneal(layouts, first + (chill - first) * np.arange(sweeps) / sweeps)
+        found, costs = self.anneal(layouts, first + (chill - first) * np.arange(sweeps) / sweeps)
+        order = np.argsort(costs, kind="stable")
+        return found[order], costs[order]
 
 
 def _neighbour_cost(level: Level) -> kernels.Links:

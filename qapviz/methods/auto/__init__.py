@@ -1,16 +1,19 @@
-"""The default method: the best map that can be found quickly, on a lattice or off it."""
+"""The default method: the best map that can be found quickly, on sites or off them."""
 
-from typing import Any
+from numpy.typing import ArrayLike
 
 from qapviz.common import checks, limits
-from qapviz.errors import InputError
 from qapviz.lattice import Lattice
 from qapviz.maps.scoring import is_large
 from qapviz.methods.auto.continuous_map import best_coordinates, continuous_result
-from qapviz.methods.auto.large import sampled_map
-from qapviz.methods.auto.on_lattice import best_assignment, rounded_assignment
+from qapviz.methods.auto.on_lattice import best_on_lattice, rounded_assignment
+from qapviz.methods.auto.on_sites import best_for_flows, best_on_sites
 from qapviz.methods.run import Run
+from qapviz.methods.starting import Init, given_start
+from qapviz.methods.swaps.searcher import Searcher
 from qapviz.result import Result, Step
+from qapviz.sites import Sites
+from qapviz.subproblem import Pins, Subproblem
 
 __all__ = ["auto", "best_coordinates"]
 
@@ -18,22 +21,28 @@ __all__ = ["auto", "best_coordinates"]
 def auto(
     run: Run,
     *,
-    lattice: Lattice | None = None,
+    sites: Sites | None = None,
     dimensions: int | None = None,
-    init: Any = None,
+    pins: Pins | None = None,
+    mask: ArrayLike | None = None,
+    capacity: int | None = None,
+    init: Init | None = None,
     starts: int | None = None,
 ) -> Result:
-    """`init` is a map to try too, over which the result is laid. `starts` are DACN's."""
+    """`init` is a map to try too. Off any sites, the result is laid over it."""
+    problem = run.problem
     if starts is not None:
-        starts = checks.whole_number("starts", starts, 1, limits.STARTS // len(run.problem))
-    history: list[Step] = []
-    if lattice is None:
+        starts = checks.whole_number("starts", starts, 1, limits.STARTS // len(problem))
+    if sites is None:
         return continuous_result(run, dimensions, init, starts)
-    if init is not None:
-        raise InputError("init is for maps off the lattice. Leave out the lattice, or init.")
-    if is_large(run.problem):
-        continuous = sampled_map(run, lattice.dimensions, None, starts)
-        assignment = rounded_assignment(run, lattice, continuous)
+    history: list[Step] = []
+    start = None if init is None else given_start(run, sites, init)
+    if problem.flows is None and is_large(problem):
+        assignment = rounded_assignment(run, sites, start, starts)
+    elif isinstance(sites, Lattice) and run.restrictions is None:
+        assignment = best_on_lattice(run, sites, start, history, starts)
     else:
-        assignment = best_assignment(run, lattice, history, starts)
-    return run.on_lattice(lattice, assignment, history=history, sampled=True)
+        sub = Subproblem.whole(problem, sites, pins, mask, capacity)
+        search = best_on_sites if problem.flows is None else best_for_flows
+        assignment = search(Searcher(run, sub), start, history, starts)
+    return run.on_sites(sites, assignment, history=history, sampled=True)

@@ -24,17 +24,18 @@ class Log:
     """Reports each stage's best objective, and keeps those that are gains."""
 
     budget: Budget
-    pairs: ScaledPairs
     steps: list[Step]
+    unit: float  # of the pools' objectives, in the data's units
+    total: float  # in that unit, the objective with all objects at one point
 
     def note(self, stage: str, pool: Pool) -> None:
-        objective, budget = pool.lowest * self.pairs.cost_unit, self.budget
+        objective, budget = pool.lowest * self.unit, self.budget
         budget.report(Progress(stage, budget.elapsed, budget.time_limit, objective))
         if not self.steps or objective < self.steps[-1].objective * (1 - 1e-7):
             self.steps.append(Step(stage, budget.elapsed, objective))
 
     def finished(self, pool: Pool) -> bool:
-        return pool.lowest <= EXACT * self.pairs.total or self.budget.stopped() is not None
+        return pool.lowest <= EXACT * self.total or self.budget.stopped() is not None
 
 
 def iterate(
@@ -47,14 +48,14 @@ def iterate(
     """
     batches = descents // BATCH
     halvings = min(4, batches // 2)
-    for brood in range(batches):
+    for batch in range(batches):
         if log.finished(pool):
             break
-        pool = pool.best(2 ** (halvings - brood * (halvings + 1) // batches))
+        pool = pool.best(2 ** (halvings - batch * (halvings + 1) // batches))
         parents = np.arange(BATCH) % len(pool.maps)
         children = perturb_and_descend(pool.maps[parents])
         for parent, child, objective in zip(
-            parents, children.maps, children.objectives, strict=True
+            parents, children.maps, children.objectives, strict=False
         ):
             if objective < pool.objectives[parent]:
                 pool.maps[parent], pool.objectives[parent] = child, objective
@@ -72,7 +73,23 @@ def attempts(search: Callable[[int], Pool], log: Log) -> Pool:
     return best
 
 
-def shaken(coordinates: Floats, pairs: ScaledPairs, rng: np.random.Generator) -> Floats:
+def nudged(centres: Floats, step: float, pairs: ScaledPairs, rng: np.random.Generator) -> Floats:
+    """A shake of the map, a slight turn and shift of all of it, or a jiggle of each object.
+
+    `step` is the distance between neighbouring sites.
+    """
+    kind = rng.random()
+    if kind < 0.3:
+        return _shaken(centres, pairs, rng)
+    if kind < 0.6:
+        side = np.ptp(centres, axis=0).max() / step + 1
+        skew = rng.normal(scale=rng.uniform(0, 2) / side, size=[centres.shape[1]] * 2)
+        centres = centres + (centres - centres.mean(axis=0)) @ (skew - skew.T)
+        centres += rng.uniform(-1, 1, centres.shape[1]) * step
+    return centres + rng.normal(scale=rng.uniform(0.2, 0.6) * step, size=centres.shape)
+
+
+def _shaken(coordinates: Floats, pairs: ScaledPairs, rng: np.random.Generator) -> Floats:
     """A copy with a group of similar objects mirrored or exchanged, or with noise on all."""
     moved = coordinates.copy()
     spread = math.sqrt(moved.var(axis=0).sum())

@@ -14,6 +14,7 @@ from qapviz.lattice import Lattice
 from qapviz.methods.blocks.block_solver import BlockSolver
 from qapviz.methods.blocks.driver import Driver, Stopped
 from qapviz.methods.run import Run
+from qapviz.methods.starting import Init, given_start
 from qapviz.result import Result
 
 
@@ -29,7 +30,7 @@ def heuristic(schedule: Callable[..., None]) -> Callable[..., Result]:
     -------
     function
         A method for `solve` and `compare`. Beside the schedule's options it takes `lattice`,
-        `model`, `solver`, `reduce`, `node_limit` and `solver_log`.
+        `model`, `solver`, `reduce`, `node_limit`, `solver_log` and `init`.
 
     Examples
     --------
@@ -53,11 +54,14 @@ def heuristic(schedule: Callable[..., None]) -> Callable[..., Result]:
         reduce: bool = True,
         node_limit: int | None = None,
         solver_log: bool = False,
+        init: Init | None = None,
         **own: Any,
     ) -> Result:
         own |= {n: checks.whole_number(n, own[n]) for n in sizes if n in own}
         blocks = BlockSolver(run.budget, model, solver, reduce, node_limit, solver_log)
         driver = Driver(run, lattice, blocks)
+        if init is not None:
+            driver.start_from(given_start(run, lattice, init))
         with suppress(Stopped):
             schedule(driver, **own)
             if not driver.has_map and not run.budget.stopped():

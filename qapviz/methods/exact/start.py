@@ -7,11 +7,13 @@ import numpy as np
 from qapviz.common.arrays import Ints
 from qapviz.lattice import Lattice, symmetries
 from qapviz.methods.local_search import search
+from qapviz.methods.metaheuristics import first_maps
+from qapviz.methods.pairs import scaled_pairs
 from qapviz.methods.places import steps
 from qapviz.methods.run import Run
 from qapviz.methods.starting import settled
-from qapviz.methods.swaps.methods import annealed, first_maps
 from qapviz.methods.swaps.searcher import Searcher, restrictions_of
+from qapviz.problem.sources import OutOfTime
 from qapviz.subproblem import Subproblem
 
 BUDGET_SHARE = 0.25
@@ -23,17 +25,20 @@ def first_map(run: Run, sub: Subproblem) -> Ints:
     """A good allowed map of a whole Subproblem. On a free lattice, it is DACN's."""
     run = replace(run, budget=run.budget.share(BUDGET_SHARE, fill=False))
     if sub.symmetric and sub.capacity is None:
-        return np.asarray(search(run, sub.grid).best, np.int64)
+        return np.asarray(search(run, sub.grid, pairs=scaled_pairs(run.problem)).best, np.int64)
     allowed = restrictions_of(sub)
     if len(allowed.usable) > MOST_SITES:
         sample = np.random.default_rng(run.seed).choice(allowed.usable, MOST_SITES, replace=False)
         allowed = replace(allowed, usable=np.sort(sample))
     searcher = Searcher(run, sub, allowed)
-    pool = annealed(searcher, first_maps(searcher, STARTS), SWEEPS)
+    try:
+        pool = searcher.annealed(first_maps(searcher, STARTS), SWEEPS)
+    except OutOfTime:  # only this share of the budget has ended
+        pool = searcher.at_random(1)
     pool = searcher.tabu(pool.best(STARTS // 4), STEPS).best()
     if isinstance(sub.sites, Lattice) and sub.sites.size <= MOST_SITES and not run.budget.stopped():
         # The best free map may obey the restrictions, or nearly so, in one of its mirror images.
-        for image in symmetries(sub.sites)[::-1, search(run, sub.sites).best]:
+        for image in symmetries(sub.sites)[::-1, search(run, sub.sites, pairs=searcher.pairs).best]:
             start = settled(steps(sub.sites, image), searcher.places, allowed)
             pool = (searcher.tabu(searcher.scored([start]), 1) + pool).best()
     return np.asarray(pool.maps[0], np.int64)

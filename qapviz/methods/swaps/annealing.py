@@ -46,7 +46,7 @@ class Annealer:
         )
 
     def anneal(self, layouts: Ints, temperatures: Floats) -> tuple[Ints, Floats]:
-        """The layouts, each no worse than it was, and their costs; the best first.
+        """The layouts, each no worse than it was, and their costs.
 
         There is a temperature for each layout and sweep, in units of the typical change that a
         short step makes. A layout that the budget did not let begin has an infinite cost.
@@ -60,8 +60,7 @@ class Annealer:
             self._threads,
             self._watch,
         )
-        order = np.argsort(costs, kind="stable")
-        return found[order].astype(np.int64), costs[order]
+        return found.astype(np.int64), costs
 
 
 def smallest(block: Singles, count: int) -> Ints:

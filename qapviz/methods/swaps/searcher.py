@@ -22,7 +22,7 @@ from qapviz.methods.swaps.annealing import (
     smallest,
 )
 from qapviz.methods.swaps.products import Products, products
-from qapviz.problem.sources import paced
+from qapviz.problem.sources import OutOfTime, paced
 from qapviz.subproblem import Restrictions, Subproblem
 
 MOST_SITES = 512**2
@@ -32,6 +32,8 @@ WHOLE_TABLE, WHOLE_SITES = 1 << 16, 1024
 WINDOW_OBJECTS, WINDOW_SITES = 128, 512
 PRECISE = 100  # where one term is this many times the objective, single precision will not do
 QUICKLY_SCORED = 300  # objects
+HEAT, CHILL = (0.5, 8.0), 0.03  # the first temperature of the first and last map; the last one
+FLOW_HEAT, FLOW_CHILL = (0.2, 0.5), 0.01
 TENURE = 0.3  # times the number of objects
 
 
@@ -74,6 +76,11 @@ class Searcher:
     def has_choice(self) -> bool:
         return len(self.free) > 0 and len(self.places.room) > 1
 
+    @property
+    def is_tight(self) -> bool:
+        """Whether the objects take over half of all the places."""
+        return not self.places.shared and 2 * len(self.free) > self.places.open_count
+
     def scored(self, assignments: Iterable[Ints]) -> Pool:
         """Once the budget has stopped, only the first of many large maps is kept."""
         maps, objectives = [], []
@@ -95,8 +102,16 @@ class Searcher:
             return pool
         layouts = np.array([self.places.layout(self.allowed, each) for each in pool.maps])
         temperatures = np.geomspace(np.broadcast_to(heat, len(layouts)), chill, sweeps).T
-        found, _ = self._annealer.anneal(layouts, temperatures)
+        try:
+            found, _ = self._annealer.anneal(layouts, temperatures)
+        except OutOfTime:
+            return pool
         return self._no_worse(pool, self.places.sites[self.places.cell_of[found]])
+
+    def annealed(self, pool: Pool, sweeps: int) -> Pool:
+        """The first maps stay cool and keep their shape. The hot last ones may find a better."""
+        heat, chill = (HEAT, CHILL) if self.sub.flows is None else (FLOW_HEAT, FLOW_CHILL)
+        return self.anneal(pool, np.geomspace(*heat, len(pool.maps)), chill, sweeps)
 
     def tabu(self, pool: Pool, steps: int, precise: bool = False) -> Pool:
         """The best map of a walk of so many steps an object from each map."""
@@ -123,9 +138,14 @@ class Searcher:
         return self._no_worse(pool.best(), self._assignments(found))
 
     def _no_worse(self, pool: Pool, assignments: Ints) -> Pool:
-        """The compiled costs are rounded, so the best map of all is checked against the data."""
-        found = self.scored(assignments)
-        return (found if found.lowest <= pool.lowest else pool.best() + found).best(len(pool.maps))
+        """The compiled costs are rounded, so each map is checked against the data."""
+        maps, objectives = pool.maps.copy(), pool.objectives.copy()
+        changed = np.flatnonzero((assignments != maps).any(axis=1))
+        found = self.scored(assignments[changed])
+        for at, each, objective in zip(changed, found.maps, found.objectives, strict=False):
+            if objective < objectives[at]:
+                maps[at], objectives[at] = each, objective
+        return Pool(maps, objectives)
 
     @cached_property
     def _annealer(self) -> Annealer:

@@ -1,10 +1,13 @@
 """The methods `anneal` and `tabu`."""
 
-import numpy as np
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 
 from qapviz.common import checks, limits
 from qapviz.lattice import Lattice
+from qapviz.methods.auto import best_coordinates
+from qapviz.methods.auto.sparse import is_sparse
 from qapviz.methods.local_search import frequency, search
 from qapviz.methods.pool import Pool
 from qapviz.methods.run import Run
@@ -18,8 +21,6 @@ STARTS = 8
 SWEEPS, SWEPT_PAIRS = 2000, 2_000_000_000  # by default: sweeps, and sweeps times m^2, at most
 STEPS, STEPPED_PAIRS = 200, 2_000_000  # by default: steps an object, and those times m^2, at most
 MOST_SWEEPS = 50_000_000  # of all the starts together
-HEAT, CHILL = (0.5, 8.0), 0.03  # the first temperature of the first and last start; the last one
-FLOW_HEAT, FLOW_CHILL = (0.2, 0.5), 0.01
 ROUGH_SIDE = {1: 256, 2: 32, 3: 16}  # of the lattice on which DACN finds the shape of a map
 TURNS = 8  # in which each of those maps is laid on the sites
 
@@ -43,7 +44,7 @@ def anneal(
     sweeps = checks.whole_number("iterations", sweeps, 1, MOST_SWEEPS // starts)
     searcher = Searcher(run, Subproblem.whole(run.problem, sites, pins, mask, capacity))
     pool, history = _begin(searcher, init, starts)
-    return _result(searcher, annealed(searcher, pool, sweeps), history, "annealing", sweeps)
+    return _result(searcher, searcher.annealed(pool, sweeps), history, "annealing", sweeps)
 
 
 def tabu(
@@ -67,26 +68,24 @@ def tabu(
     return _result(searcher, searcher.tabu(pool, steps), history, "tabu search", steps)
 
 
-def annealed(searcher: Searcher, pool: Pool, sweeps: int) -> Pool:
-    """Cool starts keep their shape, and hot ones may find a better one."""
-    heat, chill = (HEAT, CHILL) if searcher.sub.flows is None else (FLOW_HEAT, FLOW_CHILL)
-    return searcher.anneal(pool, np.geomspace(*heat, len(pool.maps)), chill, sweeps)
-
-
 def first_maps(searcher: Searcher, count: int) -> Pool:
     """DACN's maps, laid on the sites; for flows, random maps."""
     run, sub, sites = searcher.run, searcher.sub, searcher.sub.sites
     if sub.flows is not None or not searcher.has_choice:
         return searcher.at_random(count)
+    places, allowed, rng = searcher.places, searcher.allowed, searcher.rng
+    if is_sparse(run.problem):  # from local distances alone, DACN's maps come out folded
+        once = replace(run, budget=run.budget.share(0.5, fill=False))
+        shape = best_coordinates(once, sites.dimensions)
+        turns = laid(shape, sites, places, allowed, count + TURNS, rng)
+        return searcher.scored(turns).best(count)
     if sub.symmetric and sub.capacity is None:
         found = search(run, sub.grid, starts=count, keep=count, pairs=searcher.pairs)
         return searcher.scored(found.members)
     rough = Lattice([ROUGH_SIDE[sites.dimensions]] * sites.dimensions, searcher.pairs.length_unit)
     maps = []
-    for shape in search(run, rough, starts=count, keep=count, pairs=searcher.pairs).members:
-        turns = laid(
-            rough.centres(shape), sites, searcher.places, searcher.allowed, TURNS, searcher.rng
-        )
+    for cells in search(run, rough, starts=count, keep=count, pairs=searcher.pairs).members:
+        turns = laid(rough.centres(cells), sites, places, allowed, TURNS, rng)
         maps.append(searcher.scored(turns).best())
         if run.budget.stopped():
             break
@@ -98,8 +97,7 @@ def _begin(searcher: Searcher, init: Init | None, starts: int) -> tuple[Pool, li
     if init is None:
         pool = first_maps(searcher, starts)
     else:
-        one = searcher.scored(given_start(run, searcher.sub.sites, init)[None])
-        pool = Pool(one.maps.repeat(starts, axis=0), one.objectives.repeat(starts))
+        pool = searcher.scored([given_start(run, searcher.sub.sites, init)]).repeated(starts)
     return pool, [Step("start", run.budget.elapsed, pool.lowest)]
 
 
