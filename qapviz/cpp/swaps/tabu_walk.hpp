@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "common/parallel.hpp"
@@ -182,7 +183,8 @@ class TabuWalk {
             for (int k = 0; k < width; k += kWidth)
               store(row + k, load(row + k) + factor * load(b + k));
           }
-      own_[i] = row[cells[i]];
+      own_[i] = std::exchange(row[cells[i]], kNever);
+      std::fill(row + n_, row + width, kNever);
     }
     if (in_.exchanges)
       for (int i = 0; i < m_; ++i) price_exchanges(i, i + 1);
@@ -212,17 +214,23 @@ class TabuWalk {
     for (int j = r + 1, m = m_; j < m; ++j) price(j, r * down + j);
   }
 
+  void seat(int object, int cell) {
+    costs_[object][last[object]] = own_[object];
+    own_[object] = std::exchange(costs_[object][cell], kNever);
+    last[object] = cell;
+  }
+
   // Moves the objects, and sets out the vectors whose outer products alter the tables.
   void make(const Move& move, int until, int other_until) {
     const int r = move.object, s = move.other, k = last[r], l = move.cell;
-    last[r] = l;
+    seat(r, l);
     resting_[r] = until;
     if (in_.exchanges) left_[r][k] = Real(until);
     if (s == kEmpty) {
       ++vacancies_[k], full_[0][k] = 0;
       if (--vacancies_[l] == 0) full_[0][l] = kNever;
     } else {
-      last[s] = k;
+      seat(s, k);
       resting_[s] = other_until, left_[s][l] = Real(other_until);
     }
     for (int t = 0; t < kTerms; ++t) {
@@ -231,17 +239,19 @@ class TabuWalk {
       for (int j = 0; j < by_object_.width; j += kWidth)
         store(x + j, s == kEmpty ? load(a + j) : load(a + j) - load(in_.a[t][s] + j));
       for (int c = 0; c < by_cell_.width; c += kWidth) store(g + c, load(to + c) - load(from + c));
-      if (in_.exchanges)
-        for (int j = 0; j < m_; ++j) y[j] = g[last[j]];
+      const int32_t* cells = last.data();
+      Real* own = own_.data();
+      for (int j = 0, m = m_; j < m; ++j) y[j] = g[cells[j]];
+      for (int j = 0, m = m_; j < m; ++j) own[j] += x[j] * y[j];
     }
   }
 
   // A forbidden move is allowed if its change is below `aspiration`.
   template <bool kMoved>
   Move update_and_choose(int step, Real aspiration, const Move& made = {}) {
-    if (kMoved) update_costs();
-    const Move shift = in_.shifts ? best_shift(step, aspiration) : Move{};
-    if (!in_.exchanges) return shift;
+    if (!in_.exchanges) return best_shift<kMoved, false>(step, aspiration);
+    const Move shift = in_.shifts ? best_shift<kMoved, true>(step, aspiration) : Move{};
+    if (kMoved && !in_.shifts) update_costs();
     if (kMoved) {
       update_changes();
       price_exchanges(made.object, 0);
@@ -251,23 +261,22 @@ class TabuWalk {
     return shift.change < exchange.change ? shift : exchange;
   }
 
+  // A strip of columns at a time.
   void update_costs() {
     const int width = costs_.width, m = m_;
-    const Real *x[kTerms], *g[kTerms];
-    for (int t = 0; t < kTerms; ++t) x[t] = by_object_[2 * t], g[t] = by_cell_[t];
-    Real *row = costs_[0], *own = own_.data();
-    const int32_t* cells = last.data();
-    for (int i = 0; i < m; ++i, row += width) {
-      Real factor[kTerms];
-      for (int t = 0; t < kTerms; ++t) factor[t] = x[t][i];
-      for (int k = 0; k < width; k += kWidth) {
-        Vector rise = factor[0] * load(g[0] + k);
-        for (int t = 1; t < kTerms; ++t) rise += factor[t] * load(g[t] + k);
-        store(row + k, load(row + k) + rise);
+    const Real* x[kTerms];
+    for (int t = 0; t < kTerms; ++t) x[t] = by_object_[2 * t];
+    for (int k = 0; k < width; k += kWidth) {
+      Vector g[kTerms];
+      for (int t = 0; t < kTerms; ++t) g[t] = load(by_cell_[t] + k);
+      Real* at = costs_[0] + k;
+#pragma GCC unroll 4
+      for (int i = 0; i < m; ++i, at += width) {
+        Vector costs = load(at);
+        for (int t = 0; t < kTerms; ++t) costs += x[t][i] * g[t];
+        store(at, costs);
       }
     }
-    row = costs_[0];
-    for (int i = 0; i < m; ++i, row += width) own[i] = row[cells[i]];
   }
 
   // The upper triangle, a strip of columns at a time.
@@ -315,39 +324,47 @@ class TabuWalk {
     return {r, s, last[s], change};
   }
 
-  Move best_shift(int step, Real aspiration) const {
+  // This also brings the costs up to date, in the same pass.
+  template <bool kMoved, bool kMayBeFull>
+  Move best_shift(int step, Real aspiration) {
     const int width = costs_.width;
     const Vector never = Vector{} + kNever;
-    Vector lanes;
-    for (int lane = 0; lane < kWidth; ++lane) lanes[lane] = Real(lane);
-    const Real* full = full_[0];
+    const Real *full = full_[0], *g[kTerms];
+    for (int t = 0; t < kTerms; ++t) g[t] = by_cell_[t];
     Lowest lowest;
     for (int i = 0; i < m_; ++i) {
-      const Real* row = costs_[i];
-      const int here = last[i] / kWidth * kWidth;
-      const auto open = [&](int k) { return load(row + k) + load(full + k); };
-      Vector least = lanes == Real(last[i] - here) ? never : open(here), more = never;
-      for (int k = 0; k < here; k += kWidth) least = open(k) < least ? open(k) : least;
-      for (int k = here + kWidth; k < width; k += kWidth) more = open(k) < more ? open(k) : more;
-      least = (more < least ? more : least) - own_[i];
+      Real *row = costs_[i], x[kTerms];
+      for (int t = 0; t < kTerms; ++t) x[t] = by_object_[2 * t][i];
+      Vector least = never;
+#pragma GCC unroll 4
+      for (int k = 0; k < width; k += kWidth) {
+        Vector costs = load(row + k);
+        if (kMoved) {
+          for (int t = 0; t < kTerms; ++t) costs += x[t] * load(g[t] + k);
+          store(row + k, costs);
+        }
+        if (kMayBeFull) costs += load(full + k);
+        least = costs < least ? costs : least;
+      }
+      least -= own_[i];
       lowest.add(least < (resting_[i] < step ? kNever : aspiration) ? least : never, i);
     }
     const int lane = lowest.lane(), r = int(lowest.row[lane]);
     const Real change = lowest.value[lane];
     if (!(change < kNever)) return {};
     int cell = lane;
-    while (cell == last[r] || (costs_[r][cell] + full[cell]) - own_[r] != change) cell += kWidth;
+    while ((costs_[r][cell] + (kMayBeFull ? full[cell] : 0)) - own_[r] != change) cell += kWidth;
     return {r, kEmpty, cell, change};
   }
 
   const TabuInstance<Real>& in_;
   const int m_, n_;
-  Padded<Real> costs_;                // of each object in each cell, the others standing still
+  Padded<Real> costs_;                // of each object in each other cell, the rest standing still
   Padded<Real> changes_, forbidden_;  // for each exchange: its change, and its last forbidden step
   Padded<Real> left_;                 // the last step at which an object may not return to a cell
   Padded<Real> by_object_, by_cell_;
-  Padded<Real> full_;  // kNever for a cell without room
-  std::vector<Real> own_;
+  Padded<Real> full_;                         // kNever for a cell without room
+  std::vector<Real> own_;                     // of each object in its own cell
   std::vector<int32_t> resting_, vacancies_;  // an object makes no shift until it has rested
 };
 

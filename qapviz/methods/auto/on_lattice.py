@@ -11,7 +11,7 @@ from qapviz.maps.alignment import oriented_cells
 from qapviz.methods.auto.iterated import BATCH, Log, attempts, iterate, nudged
 from qapviz.methods.auto.large import sampled_map
 from qapviz.methods.auto.off_lattice import best_map
-from qapviz.methods.auto.on_sites import ANNEALED, refined
+from qapviz.methods.auto.on_sites import WALK_PAIRS, WALKS, refined
 from qapviz.methods.local_search import STARTS, Variant, search
 from qapviz.methods.pairs import scaled_pairs
 from qapviz.methods.places import Places
@@ -23,7 +23,7 @@ from qapviz.result import Step
 from qapviz.sites import Sites
 from qapviz.subproblem import Subproblem, restrictions
 
-MOST_DESCENTS, DESCENT_PAIRS = 3200, 100_000_000  # shaking: descents, and descents times m^2
+MOST_DESCENTS, DESCENT_PAIRS = 640, 100_000_000  # shaking: descents, and descents times m^2
 START_PAIRS = 100_000_000  # DACN's starts times m^2
 JUMP_WORK = 2_000_000_000  # m^2 times cells, up to which the last descent tries every cell
 ANNEALED_CELLS, ANNEALED_PAIRS = 128**2, 1000**2  # on more, annealing gains too little
@@ -65,7 +65,7 @@ def best_on_lattice(
             log.note("DACN", pool)
         pool += iterate(pool, perturb_and_descend, max(descents, 2 * BATCH * (attempt > 0)), log)
         if searcher is not None and not log.finished(pool):
-            best = searcher.scored(pool.distinct().best(ANNEALED).maps)
+            best = searcher.scored(pool.distinct().best(WALKS if squared < WALK_PAIRS else 1).maps)
             pool += descended(refined(searcher, best, in_data_units).maps)
         pool = pool.best()
         if lattice.size * max(squared, 2000) <= JUMP_WORK and not log.finished(pool):

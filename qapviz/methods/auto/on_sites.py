@@ -6,22 +6,25 @@ import numpy as np
 
 from qapviz.common.arrays import Ints
 from qapviz.methods.auto.continuous_map import best_coordinates
-from qapviz.methods.auto.iterated import BATCH, Log, attempts, iterate, nudged
+from qapviz.methods.auto.iterated import Log, attempts, iterate, nudged
 from qapviz.methods.places import step_length
 from qapviz.methods.pool import Pool
 from qapviz.methods.starting import in_steps, laid, settled
 from qapviz.methods.swaps.searcher import Searcher
 from qapviz.result import Step
 
-# Each stage's work is capped by a count and by that count times m^2.
+# Each stage's work is capped by a count, and by that count times m^2.
 TURNS, TURN_PAIRS = 128, 10_000_000
-SHAKES, SHAKE_PAIRS = 640, 10_000_000
-SWEEPS, SWEEP_PAIRS = 16_000, 400_000_000  # of all the annealed maps together
-STEPS, STEP_PAIRS = 100, 500_000  # of tabu search, for each object
-ANNEALED, WALKED = 16, 4  # maps
-SETTLING = 0.5, 0.05, 20  # a short, cool annealing: its heat, chill and sweeps
+SHAKES, SHAKE_PAIRS = 960, 1_500_000
+WALKS, WALK_PAIRS = 64, 250_000
+SWEEPS, SWEEP_PAIRS = 12_000, 100_000_000  # of all the annealed maps together
+LAST_STEPS, LAST_PAIRS = 100, 200_000
+WALK_STEPS, CHILD_STEPS = 15, 2  # of tabu search, for each object
+ANNEALED = 16  # maps, at most
+TIGHT_EFFORT = 16  # times the sweeps: where sites are scarce, annealing does most of the work
+SETTLING = 0.5, 0.05, 30  # a short, cool annealing: its heat, chill and sweeps
 
-POPULATIONS, POPULATION, CHILD_STEPS = 16, 16, 2
+POPULATIONS, POPULATION = 16, 16
 MEMETIC_WORK = 4_000_000_000  # without a time limit: steps times objects times sites, at most
 ENDLESS = 10**15
 
@@ -38,38 +41,52 @@ def best_on_sites(
     log = Log(run.budget, history, 1.0, pairs.total * pairs.cost_unit)
     turns = starts or min(max(TURN_PAIRS // squared, 5), TURNS)
 
-    def perturb_and_descend(parents: Ints) -> Pool:
-        moved = (nudged(sites.centres(each), step_length(sites), pairs, rng) for each in parents)
-        children = (settled(in_steps(each, sites), places, allowed) for each in moved)
-        return searcher.anneal(searcher.scored(children), *SETTLING)
-
     def one_search(attempt: int) -> Pool:
         pool = searcher.scored(laid(continuous, sites, places, allowed, turns, rng))
         pool = pool if start is None else searcher.scored([start]) + pool
         pool = searcher.anneal(pool, *SETTLING)
         log.note("roundings", pool)
-        if not searcher.is_tight:
-            pool = pool.best(ANNEALED)
-            shakes = min(SHAKES, 8 * squared, SHAKE_PAIRS // squared)
-            pool += iterate(pool, perturb_and_descend, max(shakes, BATCH * (attempt > 0)), log)
-        return refined(searcher, pool, log, 4 if searcher.is_tight else 1)
+        return refined(searcher, pool, log)
 
     return np.asarray(attempts(one_search, log).maps[0])
 
 
-def refined(searcher: Searcher, pool: Pool, log: Log, effort: int = 1) -> Pool:
-    """The best map after annealing the best few, and tabu search from the best of those."""
-    count = len(searcher.sub)
-    sweeps = effort * min(SWEEPS, 200 * count, max(SWEEP_PAIRS // count**2, 20))
-    maps = min(max(sweeps // 200, 1), ANNEALED)
-    pool = pool.distinct().best(maps)
-    if not log.finished(pool):
-        pool = searcher.annealed(pool.repeated(maps), sweeps // maps)
-        log.note("annealing", pool)
-    if (steps := min(STEPS, STEP_PAIRS // count**2)) and not log.finished(pool):
-        pool = searcher.tabu(pool.distinct().best(WALKED), steps)
+def refined(searcher: Searcher, pool: Pool, log: Log) -> Pool:
+    """The best map that tabu search, annealing and shaking make of the best of these."""
+    count, effort = len(searcher.sub), TIGHT_EFFORT if searcher.is_tight else 1
+    if (walks := min(WALKS, WALK_PAIRS // count**2)) and not log.finished(pool):
+        pool += searcher.tabu(pool.distinct().best(walks), WALK_STEPS)
         log.note("tabu search", pool)
-    return pool.best()
+    if not log.finished(pool):
+        sweeps = effort * min(SWEEPS, 2 * count**2, max(SWEEP_PAIRS // count**2, 30))
+        maps = min(max(sweeps // 700, 1), ANNEALED)
+        pool += searcher.annealed(pool.distinct().best(maps).repeated(maps), sweeps // maps)
+        log.note("annealing", pool)
+
+    def perturb_and_descend(parents: Ints) -> Pool:
+        children = (_perturbed(searcher, parent) for parent in parents)
+        return searcher.tabu(searcher.scored(children), CHILD_STEPS)
+
+    shakes = min(SHAKES, 2 * count**2, SHAKE_PAIRS // count**2)
+    pool = iterate(pool.distinct(), perturb_and_descend, shakes, log)
+    if not log.finished(pool):
+        pool = searcher.tabu(pool, min(LAST_STEPS, max(LAST_PAIRS // count**2, 1)))
+        log.note("tabu search", pool)
+    return pool
+
+
+def _perturbed(searcher: Searcher, assignment: Ints) -> Ints:
+    """Mostly, a few sites exchange all their objects, which no move of one object would do."""
+    sites, rng, free = searcher.sub.sites, searcher.rng, searcher.free
+    if searcher.places.shared and rng.random() < 0.85:
+        taken, site_of = np.unique(assignment[free], return_inverse=True)
+        chosen = rng.permutation(len(taken))[: rng.integers(2, 7)]
+        taken[chosen] = np.roll(taken[chosen], 1)
+        child = assignment.copy()
+        child[free] = taken[site_of]
+        return child
+    moved = nudged(sites.centres(assignment), step_length(sites), searcher.pairs, rng)
+    return settled(in_steps(moved, sites), searcher.places, searcher.allowed)
 
 
 def best_for_flows(

@@ -23,7 +23,7 @@ from qapviz.methods.swaps.annealing import (
 )
 from qapviz.methods.swaps.products import Products, products
 from qapviz.problem.sources import OutOfTime, paced
-from qapviz.subproblem import Restrictions, Subproblem
+from qapviz.subproblem import Restrictions, Subproblem, squared_errors
 
 MOST_SITES = 512**2
 MOST_PLACES = 1 << 24
@@ -34,7 +34,7 @@ PRECISE = 100  # where one term is this many times the objective, single precisi
 QUICKLY_SCORED = 300  # objects
 HEAT, CHILL = (0.5, 8.0), 0.03  # the first temperature of the first and last map; the last one
 FLOW_HEAT, FLOW_CHILL = (0.2, 0.5), 0.01
-TENURE = 0.3  # times the number of objects
+TENURE, SHARED_TENURE = 0.3, 0.6  # times the number of objects
 
 
 def restrictions_of(sub: Subproblem) -> Restrictions:
@@ -86,7 +86,7 @@ class Searcher:
         maps, objectives = [], []
         for assignment in assignments:
             maps.append(assignment)
-            objectives.append(self.sub.cost(assignment))
+            objectives.append(self._cost(assignment))
             if len(assignment) > QUICKLY_SCORED and self.run.budget.stopped():
                 break
         return Pool(np.array(maps), np.array(objectives))
@@ -136,6 +136,19 @@ class Searcher:
         watch = budget.watch("populations", None if budget.fills else populations)
         found, _ = kernels.memetic(cost.compiled, walks, start, populations, size, children, watch)
         return self._no_worse(pool.best(), self._assignments(found))
+
+    def _cost(self, assignment: Ints) -> float:
+        """Thousands of small maps are scored, for which a table of distances is far quicker."""
+        if self._distances is None:
+            return self.sub.cost(assignment)
+        apart = self._distances.take(assignment, axis=0).take(assignment, axis=1)
+        return float(squared_errors(self.sub.dissimilarities, self.sub.weights, apart).sum()) / 2
+
+    @cached_property
+    def _distances(self) -> Floats | None:
+        sites, every = self.sub.sites, np.arange(self.sub.sites.size)
+        small = sites.size <= WHOLE_SITES and len(self.sub) <= QUICKLY_SCORED
+        return sites.distances(every, every) if small and self.sub.flows is None else None
 
     def _no_worse(self, pool: Pool, assignments: Ints) -> Pool:
         """The compiled costs are rounded, so each map is checked against the data."""
@@ -202,7 +215,7 @@ class Searcher:
         return kernels.Walks(
             np.minimum(room, count).astype(np.int32),
             steps * count,
-            int(TENURE * count) + 1,
+            int((SHARED_TENURE if self.places.shared else TENURE) * count) + 1,
             precise or cost.unit > PRECISE * objective,
             int((rng or self.rng).integers(2**63)),
             self.run.threads,
