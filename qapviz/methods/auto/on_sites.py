@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from qapviz.common.arrays import Ints
+from qapviz.common.arrays import Floats, Ints
 from qapviz.methods.auto.continuous_map import best_coordinates
 from qapviz.methods.auto.iterated import Log, attempts, iterate, nudged
 from qapviz.methods.places import step_length
@@ -16,11 +17,11 @@ from qapviz.result import Step
 # Each stage's work is capped by a count, and by that count times m^2.
 TURNS, TURN_PAIRS = 128, 10_000_000
 SHAKES, SHAKE_PAIRS = 960, 1_500_000
-WALKS, WALK_PAIRS = 64, 250_000
+WALKS, WALK_PAIRS = 64, 150_000
 SWEEPS, SWEEP_PAIRS = 12_000, 100_000_000  # of all the annealed maps together
 LAST_STEPS, LAST_PAIRS = 100, 200_000
 WALK_STEPS, CHILD_STEPS = 15, 2  # of tabu search, for each object
-ANNEALED = 16  # maps, at most
+ANNEALED = 24  # maps, at most
 TIGHT_EFFORT = 16  # times the sweeps: where sites are scarce, annealing does most of the work
 SETTLING = 0.5, 0.05, 30  # a short, cool annealing: its heat, chill and sweeps
 
@@ -59,8 +60,9 @@ def refined(searcher: Searcher, pool: Pool, log: Log) -> Pool:
         log.note("tabu search", pool)
     if not log.finished(pool):
         sweeps = effort * min(SWEEPS, 2 * count**2, max(SWEEP_PAIRS // count**2, 30))
-        maps = min(max(sweeps // 700, 1), ANNEALED)
-        pool += searcher.annealed(pool.distinct().best(maps).repeated(maps), sweeps // maps)
+        maps = min(max(sweeps // 500, 1), ANNEALED)
+        annealed = searcher.annealed(pool.distinct().best(maps).repeated(maps), sweeps // maps)
+        pool += searcher.tabu(annealed, CHILD_STEPS) if walks else annealed
         log.note("annealing", pool)
 
     def perturb_and_descend(parents: Ints) -> Pool:
@@ -76,17 +78,28 @@ def refined(searcher: Searcher, pool: Pool, log: Log) -> Pool:
 
 
 def _perturbed(searcher: Searcher, assignment: Ints) -> Ints:
-    """Mostly, a few sites exchange all their objects, which no move of one object would do."""
-    sites, rng, free = searcher.sub.sites, searcher.rng, searcher.free
-    if searcher.places.shared and rng.random() < 0.85:
-        taken, site_of = np.unique(assignment[free], return_inverse=True)
-        chosen = rng.permutation(len(taken))[: rng.integers(2, 7)]
-        taken[chosen] = np.roll(taken[chosen], 1)
-        child = assignment.copy()
-        child[free] = taken[site_of]
-        return child
-    moved = nudged(sites.centres(assignment), step_length(sites), searcher.pairs, rng)
+    sites, rng = searcher.sub.sites, searcher.rng
+    centres, step = sites.centres(assignment), step_length(sites)
+    if searcher.is_tight or rng.random() < 0.1:
+        moved = nudged(centres, step, searcher.pairs, rng)
+    else:
+        moved = _crowds_exchanged(centres, np.unique(assignment, return_index=True)[1], step, rng)
     return settled(in_steps(moved, sites), searcher.places, searcher.allowed)
+
+
+def _crowds_exchanged(
+    centres: Floats, heads: Ints, step: float, rng: np.random.Generator
+) -> Floats:
+    """All on or around one site change places with all at another, which no single move does.
+
+    `heads` has an object from each site that is taken.
+    """
+    moved = centres.copy()
+    for ends in centres[rng.choice(heads, (rng.integers(1, 4), 2))]:
+        apart = cdist(moved, ends)
+        near = apart.min(axis=1) < step * (1.5 if rng.random() < 1 / 3 else 0.1)
+        moved[near] += (ends[::-1] - ends)[apart[near].argmin(axis=1)]
+    return moved
 
 
 def best_for_flows(

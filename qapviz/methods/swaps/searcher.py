@@ -32,8 +32,8 @@ WHOLE_TABLE, WHOLE_SITES = 1 << 16, 1024
 WINDOW_OBJECTS, WINDOW_SITES = 128, 512
 PRECISE = 100  # where one term is this many times the objective, single precision will not do
 QUICKLY_SCORED = 300  # objects
-HEAT, CHILL = (0.5, 8.0), 0.03  # the first temperature of the first and last map; the last one
-FLOW_HEAT, FLOW_CHILL = (0.2, 0.5), 0.01
+# The first temperature of the first map and of the last map, and the last temperature of all.
+ROOMY_COOLING, TIGHT_COOLING, FLOW_COOLING = (0.5, 24.0, 0.03), (0.5, 3.0, 0.03), (0.2, 0.5, 0.01)
 TENURE, SHARED_TENURE = 0.3, 0.6  # times the number of objects
 
 
@@ -110,8 +110,9 @@ class Searcher:
 
     def annealed(self, pool: Pool, sweeps: int) -> Pool:
         """The first maps stay cool and keep their shape. The hot last ones may find a better."""
-        heat, chill = (HEAT, CHILL) if self.sub.flows is None else (FLOW_HEAT, FLOW_CHILL)
-        return self.anneal(pool, np.geomspace(*heat, len(pool.maps)), chill, sweeps)
+        cooling = TIGHT_COOLING if self.is_tight else ROOMY_COOLING
+        coolest, hottest, chill = cooling if self.sub.flows is None else FLOW_COOLING
+        return self.anneal(pool, np.linspace(coolest, hottest, len(pool.maps)), chill, sweeps)
 
     def tabu(self, pool: Pool, steps: int, precise: bool = False) -> Pool:
         """The best map of a walk of so many steps an object from each map."""
