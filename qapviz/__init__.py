@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qapviz import blocks, instances
     from qapviz.api.arranging import arrange
+    from qapviz.api.checking import score, verify
     from qapviz.api.modelling import build_model, model_size, solve_model
+    from qapviz.api.relaxing import Relaxation, relax
+    from qapviz.api.scree import stress_by_dimension
     from qapviz.api.solving import solve
     from qapviz.budget import Budget, Progress, Status
     from qapviz.diagnostics import Diagnostics
@@ -34,6 +37,7 @@ __all__ = [
     "ModelSize",
     "Problem",
     "Progress",
+    "Relaxation",
     "Result",
     "Run",
     "Sites",
@@ -50,14 +54,21 @@ __all__ = [
     "load",
     "model_size",
     "read",
+    "relax",
+    "score",
     "solve",
     "solve_model",
+    "stress_by_dimension",
+    "verify",
 ]
 
 # Each name loads on first use, so that a program or a command pays only for what it needs.
 _NAMES = {
     "api.arranging": ["arrange"],
+    "api.checking": ["score", "verify"],
     "api.modelling": ["build_model", "model_size", "solve_model"],
+    "api.relaxing": ["Relaxation", "relax"],
+    "api.scree": ["stress_by_dimension"],
     "api.solving": ["solve"],
     "budget": ["Budget", "Progress", "Status"],
     "diagnostics": ["Diagnostics"],

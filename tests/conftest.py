@@ -1,11 +1,15 @@
 from dataclasses import dataclass
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from qapviz.cli.main import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+# Cases come from seeds, which do not shrink to anything simpler, and trying takes minutes.
+PHASES = (Phase.explicit, Phase.generate)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, phases=PHASES
+)
 settings.load_profile("seeded")
 
 

@@ -72,3 +72,28 @@ def random_problem(seed, m, *, weighted=False, missing=False, criterion="raw"):
         given[gaps | gaps.T] = np.nan
     weights = squareform(rng.uniform(0.1, 3, pairs)) if weighted else None
     return qv.Problem(given, weights=weights, criterion=criterion)
+
+
+def every_map(problem, apart):
+    """{sites: cost} for every assignment, given the distances between the sites."""
+    maps = np.array(list(itertools.product(range(len(apart)), repeat=len(problem))))
+    distances = np.asarray(apart)[maps[:, :, None], maps[:, None, :]]
+    if problem.flows is not None:
+        distinct = [len(set(one)) == len(one) for one in maps.tolist()]
+        maps, costs = maps[distinct], (problem.flows * distances[distinct]).sum(axis=(1, 2))
+    else:
+        given, weights = terms(problem)
+        costs = (weights * (given - distances) ** 2).sum(axis=(1, 2)) / 2
+    return dict(zip(map(tuple, maps.tolist()), costs.tolist(), strict=True))
+
+
+def grid_distances(shape, width):
+    cells = np.array(list(np.ndindex(*shape)))
+    return cdist(cells, cells) * width / max(shape)
+
+
+def random_flows(seed, m, n=None, density=0.7):
+    """Asymmetric, with diagonals."""
+    rng = np.random.default_rng(seed)
+    flows = rng.integers(1, 10, (m, m)) * (rng.random((m, m)) < density)
+    return qv.Problem.from_flows(flows, rng.integers(0, 10, (n or m, n or m)))

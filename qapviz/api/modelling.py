@@ -3,46 +3,91 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from qapviz.api.arguments import as_lattice, new_run
+from numpy.typing import ArrayLike
+
+from qapviz import instances
+from qapviz.api.arguments import as_lattice, as_sites, new_run
 from qapviz.budget import Listener
 from qapviz.common import checks, limits
 from qapviz.errors import InputError
-from qapviz.formulations.sizes import MODELS, ModelSize, check_room, size, wants_symmetry_rows
-from qapviz.problem import as_problem
+from qapviz.formulations.building import build, origin_of
+from qapviz.formulations.changes import remember
+from qapviz.formulations.sizes import ModelSize, counted_size
+from qapviz.formulations.table import ModelLike, as_formulation
+from qapviz.lattice import Lattice
+from qapviz.problem import Problem, as_problem
 from qapviz.result import Result
-from qapviz.solvers.dispatch import choose
-from qapviz.subproblem import Subproblem
+from qapviz.sites import Sites
+from qapviz.solvers.dispatch import choose, solver_settings
+from qapviz.solvers.interface import Settings
+from qapviz.subproblem import Pins, Subproblem, restrictions
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
 
 
 def build_model(
-    problem: Any,
-    lattice: Any = None,
-    model: str = "ip",
+    problem: Problem | ArrayLike,
+    lattice: int | Sequence[int] | Lattice | None = None,
+    model: ModelLike = "ip",
     *,
+    sites: Sites | None = None,
     dimensions: int | None = None,
-    pins: Mapping[Any, Any] | None = None,
-    mask: Any = None,
+    pins: Pins | None = None,
+    mask: ArrayLike | None = None,
+    capacity: int | None = None,
     symmetry: bool | None = None,
+    cuts: str | None = None,
 ) -> pyo.ConcreteModel:
-    """A formulation as a Pyomo model: "qap", "qapse", "ip" or "compact".
+    """Build a formulation as a Pyomo model, to print, change, relax or solve.
 
-    `x[i, k]` is 1 when object i is in cell k; both count from 0, and cells row by row. The
-    objective is in the data's units. `symmetry=True` adds QAPSE's symmetry rows to any model,
-    unless pins or a mask break the symmetry. Rows of your own can break it too, and then must not
-    be combined with them.
+    Parameters
+    ----------
+    problem : Problem or array_like
+        What to map.
+    lattice : int, tuple of int or Lattice, optional
+        A side or a shape; 16 x 16 by default. A flow problem has its own sites.
+    model : str or function
+        "qap", "qapse", "ip", "compact" or "axes"; or a function from a `Subproblem` to a model.
+    sites : Sites, optional
+        In place of a lattice.
+    dimensions : int, optional
+        Of a lattice that is given by its side.
+    pins : dict, optional
+        From an object's label to its cell or site.
+    mask : array_like of bool, optional
+        True where a site may be used.
+    capacity : int, optional
+        The most objects on a site.
+    symmetry : bool, optional
+        Whether to add rows that cut off mirror images. Pins or a mask leave them out. Rows of your
+        own can break the symmetry too, and must then not be combined with them.
+    cuts : {"triangle", "separated"}, optional
+        Add triangle rows to "ip" or "axes". With "separated", a solver gets only those that it
+        needs at the root.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        Its `x[i, k]` is 1 when object i is on site k. Both count from 0, and cells row by row.
+        The objective is in the data's units.
+
+    Examples
+    --------
+    >>> model = qv.build_model(qv.instances.generate(3), lattice=2)
+    >>> print(model.link_first[0, 1, 2].expr)
+    y[0,1,2,0] + y[0,1,2,1] + y[0,1,2,2] + y[0,1,2,3]  ==  x[0,2]
     """
-    from qapviz.formulations.building import build
-
-    problem, lattice = as_problem(problem), as_lattice(lattice, dimensions)
-    model, symmetry = _model_and_symmetry(model, symmetry)
-    check_room(model, problem, lattice, pins, mask)
-    return build(model, Subproblem.whole(problem, lattice, pins, mask), symmetry, problem)
+    problem, formulation = as_problem(problem), as_formulation(model, symmetry, cuts)
+    sites = as_sites(problem, lattice, sites, dimensions, mask)
+    formulation.check_room(problem, sites, pins, mask)
+    sub = Subproblem.whole(problem, sites, pins, mask, capacity)
+    built = build(formulation, sub, problem, restrictions(problem, sites, pins, mask, capacity))
+    remember(built)
+    return built
 
 
 def solve_model(
@@ -52,47 +97,113 @@ def solve_model(
     seed: int = 0,
     threads: int | None = None,
     time_limit: float | None = None,
+    gap: float | None = None,
+    node_limit: int | None = None,
     warm_start: bool = True,
+    solver_options: Mapping[str, Any] | None = None,
     solver_log: bool = False,
+    load_solution: bool = False,
     progress: Listener | None = None,
 ) -> Result:
-    """Solve a model from `build_model`, with whatever was added to it. The model is not changed.
+    """Solve a model from `build_model`, with whatever was done to it.
 
-    The values of added variables are in `details["values"]`. If the objective was altered, the
-    status refers to the new one, whose value and bound are `details["model_objective"]` and
-    `details["model_bound"]`. An infeasible model raises InputError.
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        From `build_model`, or a clone of such a model.
+    solver : str
+        "highs", "cbc", "scip", or any installed solver that Pyomo knows.
+    seed, threads, time_limit, progress
+        As in `solve`.
+    gap : float, optional
+        Stop once the map is proved to be within this share of the optimum.
+    node_limit : int, optional
+        Stop after this many nodes of branch and bound.
+    warm_start : bool
+        Whether the solver starts from a heuristic's map.
+    solver_options : dict, optional
+        For the solver, in its own words.
+    solver_log : bool
+        Whether to show the solver's output, on standard error.
+    load_solution : bool
+        Whether to leave the solution in the model's variables. Otherwise the model is not changed.
+
+    Returns
+    -------
+    Result
+        The values of added variables are in `details["values"]`. If the model's objective is no
+        longer the map's cost, `bound` is None, and the model's own figures are
+        `details["model_objective"]` and `details["model_bound"]`.
+
+    Raises
+    ------
+    InputError
+        If the model is infeasible, or holds something that no solver here takes.
+
+    Examples
+    --------
+    >>> model = qv.build_model(qv.instances.generate(5), lattice=2)
+    >>> model.x[0, 3].fix(1)
+    >>> result = qv.solve_model(model)
+    >>> print(result.status, result.conditions)
+    optimal ('1 fixed variable',)
     """
-    from qapviz.formulations.building import origin_of
     from qapviz.methods.exact.extended import solve_extended
 
     origin = origin_of(model)
     warm_start = checks.flag("warm_start", warm_start)
-    solver_log = checks.flag("solver_log", solver_log)
-    _, solver = choose(origin.name, solver)
+    load_solution = checks.flag("load_solution", load_solution)
+    _, solver = choose(origin.formulation, solver)
+    asked = solver_settings(solver, gap, node_limit, solver_options, solver_log)
     run = new_run(origin.problem, "exact", seed, threads, time_limit, progress)
     with run.budget.catching_interrupts():
-        return solve_extended(run, model, solver, warm_start, solver_log)
+        settings = Settings(run.budget, run.threads, **asked)
+        return solve_extended(run, model, solver, settings, warm_start, load_solution)
 
 
 def model_size(
     m: int,
     n: int | None = None,
-    model: str = "ip",
+    model: ModelLike = "ip",
     *,
-    lattice: Any = None,
+    lattice: int | Sequence[int] | Lattice | None = None,
+    capacity: int | None = None,
     symmetry: bool | None = None,
+    cuts: str | None = None,
 ) -> ModelSize:
-    """The size of a model of m objects on n cells, or on a lattice, without building it.
+    """Count the variables and rows of a model.
 
-    Only the symmetry rows depend on the shape; n alone stands for the squarest rectangle. A pair
-    cost that happens to be 0 is counted, though a solver is not given it.
+    A built-in model is counted by formula, so any size can be asked for, and a pair cost that
+    happens to be 0 is counted. A function of your own is built on generated data, then counted.
+
+    Parameters
+    ----------
+    m : int
+        The number of objects.
+    n : int, optional
+        The number of cells, which stands for the squarest rectangle.
+    model, capacity, symmetry, cuts
+        As in `build_model`.
+    lattice : int, tuple of int or Lattice, optional
+        In place of `n`.
+
+    Returns
+    -------
+    ModelSize
+
+    Examples
+    --------
+    >>> qv.model_size(10, 16, "ip").variables
+    11680
     """
-    m = checks.whole_number("m", m)
-    model, symmetry = _model_and_symmetry(model, symmetry)
+    m, formulation = checks.whole_number("m", m), as_formulation(model, symmetry, cuts)
     if (n is None) == (lattice is None):
         raise InputError("Give either n, the number of cells, or a lattice.")
+    capacity = None if capacity is None else checks.whole_number("capacity", capacity)
     shape = as_lattice(lattice).shape if n is None else squarest(n)
-    return size(model, m, shape, symmetry)
+    if formulation.built_in:
+        return formulation.size(m, shape, capacity)
+    return counted_size(build_model(instances.generate(m), shape, formulation, capacity=capacity))
 
 
 def squarest(cells: int) -> tuple[int, int]:
@@ -100,8 +211,3 @@ def squarest(cells: int) -> tuple[int, int]:
     cells = checks.whole_number("n", cells, 1, limits.LATTICE_SIDE**3)
     rows = next(rows for rows in range(math.isqrt(cells), 0, -1) if cells % rows == 0)
     return rows, cells // rows
-
-
-def _model_and_symmetry(model: str, symmetry: bool | None) -> tuple[str, bool]:
-    model = checks.choice("model", model, MODELS)
-    return model, wants_symmetry_rows(model, symmetry)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from qapviz.errors import InputError, some
 from qapviz.lattice import Lattice
 from qapviz.maps import claims
 from qapviz.maps.chance import poor_fit
+from qapviz.methods.hurry import fitted_in_time, in_time
 from qapviz.methods.run import Run
 from qapviz.methods.table import METHODS, Method, MethodFunction, as_method
 from qapviz.problem import Problem
@@ -78,6 +80,8 @@ def solve(
         result = _solved(chosen, run, options)
     if chosen.built_in and (warning := poor_fit(result, run.problem)):
         warnings.warn(warning, stacklevel=2)
+    if collapse := result.details.get("collapse"):
+        warnings.warn(collapse, stacklevel=2)
     return result
 
 
@@ -91,7 +95,9 @@ def _solved(method: Method, run: Run, options: dict[str, Any]) -> Result:
     if any(value is not None for value in given) or run.problem.flows is not None:
         run = replace(run, restrictions=restrictions(run.problem, sites, *given))
     own = {n: x for n, x in options.items() if n not in ("lattice", "sites", "dimensions")}
-    return call(method, run, own, sites.fitted(run.problem))
+    return call(
+        method, run, own, sites if run.problem.flows is not None else fitted_in_time(run, sites)
+    )
 
 
 def checked_method(called: str | MethodFunction | Method, options: Mapping[str, Any]) -> Method:
@@ -126,8 +132,10 @@ def call(method: Method, run: Run, options: dict[str, Any], sites: Sites | None 
         options[method.place] = sites
     if absent := [name for name in method.required if name not in options]:
         raise InputError(f"The method {method.name!r} needs the option {absent[0]!r}. Give it.")
-    found = method.function(run, **options)
-    return found if method.built_in else _rescored(run, found, sites)
+    work = partial(method.function, run, **options)
+    if method.built_in:
+        return in_time(run, work, sites, options.get("dimensions"))
+    return _rescored(run, work(), sites)
 
 
 def _rescored(run: Run, found: object, sites: Sites | None) -> Result:

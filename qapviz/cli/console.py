@@ -1,25 +1,30 @@
 """Notes and progress, on standard error."""
 
+from __future__ import annotations
+
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
-from rich import progress as bars
-from rich.console import Console
-
-from qapviz.budget import Listener, Progress
+if TYPE_CHECKING:
+    from qapviz.budget import Listener, Progress
 
 QUIET_SECONDS = 0.5  # work shorter than this shows no bar
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr)
+    with suppress(OSError):  # a closed pipe must not cost the files that are still to be written
+        print(text, file=sys.stderr)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Listener]:
     """A listener that draws a bar once work has run for a while, on a terminal only."""
+    from rich import progress as bars
+    from rich.console import Console
+
     console = Console(stderr=True)
     bar = bars.Progress(
         bars.TextColumn("{task.description}", markup=False),

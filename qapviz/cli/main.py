@@ -1,43 +1,44 @@
-"""The `qapviz` program: its commands, and how errors reach the user."""
+"""The `qapviz` program: its commands, and how errors and signals reach the user."""
 
-import pkgutil
+from __future__ import annotations
+
+import signal
 import sys
+import threading
 import warnings
-from importlib import import_module
-from typing import Annotated
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-import typer
-
-from qapviz import __version__
-from qapviz.cli import commands
-from qapviz.cli.console import note
 from qapviz.errors import InputError, SolverError
 
+if TYPE_CHECKING:
+    import typer
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"qapviz {__version__}")
-        raise typer.Exit
-
-
-def _program(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """Draw a map of objects from their dissimilarities. Try: qapviz solve eurodist"""
+INTERRUPTED = 130
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback()(_program)
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
-    return app
+    from qapviz.cli.commands import application
+
+    return application()
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0, with 2 for bad input, or with 1 where a solver or the machine fails."""
+    """Exits with 0, with 2 for bad input, or with 1 if a check, a solver or the machine fails."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label or a path may not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _sigterm_as_ctrl_c():
+            _run(arguments)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _run(arguments: list[str] | None) -> None:
+    from qapviz.cli.console import note
+
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
         try:
@@ -48,3 +49,16 @@ def main(arguments: list[str] | None = None) -> None:
         except MemoryError:
             note("Error: out of memory. Use fewer objects or a smaller lattice.")
             sys.exit(1)
+
+
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """Batch schedulers send SIGTERM. As an exception, it lets files and workers be cleared up."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -12,7 +12,9 @@ import typer
 
 from qapviz.api.arguments import as_lattice
 from qapviz.errors import InputError
+from qapviz.io.data.companions import read_sites
 from qapviz.lattice import Lattice
+from qapviz.sites import Sites
 
 Source = Annotated[
     str,
@@ -21,50 +23,94 @@ Source = Annotated[
         help="A file, - for standard input, or a name that `qapviz generate` lists.",
     ),
 ]
+PLACES, RUNNING, EXACT = "Where objects may stand", "Running", "Exact solves"
+HEXAGONS = "hexagons"
+
+
+def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
 Shape = Annotated[
-    str | None,
-    typer.Option("--lattice", help="A side, such as 16, or a shape, such as 20x30 or 8x8x8."),
+    str | None, _option(PLACES, "A side, such as 16, or a shape, such as 20x30.", "--lattice")
 ]
 Width = Annotated[
     float | None,
-    typer.Option(help="The lattice's longest edge; by default the largest dissimilarity."),
+    _option(PLACES, "The lattice's longest edge. By default, the largest dissimilarity."),
 ]
 Scale = Annotated[
     str | None,
-    typer.Option(help="What the largest dissimilarity spans: the lattice's side or diagonal."),
+    _option(PLACES, "What the largest dissimilarity spans: the lattice's side or diagonal."),
 ]
-Dimensions = Annotated[int | None, typer.Option(help="Of the map: 1, 2 (the default) or 3.")]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same map.")]
-Starts = Annotated[int | None, typer.Option(help="Random starts: 100, or for auto by size.")]
-Threads = Annotated[int | None, typer.Option(help="By default, all cores.")]
-TimeLimit = Annotated[
-    float | None, typer.Option(help="Seconds, after which the best map so far is returned.")
+Dimensions = Annotated[
+    int | None, _option(PLACES, "Of the map: 2 by default; up to 3 on a lattice, and 50 off it.")
 ]
-Model = Annotated[str | None, typer.Option(help="qap, qapse, ip or compact.")]
-Solver = Annotated[
-    str | None, typer.Option(help="native, highs, cbc, scip, or any installed Pyomo solver.")
+SitesFile = Annotated[
+    str | None,
+    _option(
+        PLACES,
+        "A table of positions, or of the distances between sites. The word hexagons turns the "
+        "lattice into hexagons.",
+        "--sites",
+        metavar="FILE",
+    ),
 ]
 Pins = Annotated[
     list[str] | None,
-    typer.Option("--pin", metavar="LABEL=ROW,COLUMN", help="Hold an object in a cell, from 0."),
+    _option(
+        PLACES,
+        "Hold an object in a cell, counted from 0. The first number runs across a lattice map, "
+        "and down a tile map. On other sites, give a site's number or name.",
+        "--pin",
+        metavar="LABEL=ROW,COLUMN",
+    ),
 ]
 Mask = Annotated[
     str | None,
-    typer.Option(
-        metavar="FILE", help="A line for each row: 1 for a usable cell, 0 for a closed one."
+    _option(
+        PLACES, "A line for each row: 1 for a usable cell, 0 for a closed one.", metavar="FILE"
     ),
+]
+Capacity = Annotated[int | None, _option(PLACES, "The most objects that a site may hold.")]
+Seed = Annotated[int, _option(RUNNING, "The same seed gives the same map.")]
+Starts = Annotated[
+    int | None, _option("Searches and descents", "Random starts: 100 in DACN and its relatives.")
+]
+Threads = Annotated[int | None, _option(RUNNING, "By default, all cores.")]
+TimeLimit = Annotated[
+    float | None, _option(RUNNING, "Seconds, after which the best map so far is returned.")
+]
+Model = Annotated[
+    str | None, _option(EXACT, "qap, qapse, ip, compact, axes, or your own, as mine.mccormick.")
+]
+Solver = Annotated[
+    str | None, _option(EXACT, "native, highs, cbc, scip, or any installed Pyomo solver.")
 ]
 Symmetry = Annotated[
     bool | None,
-    typer.Option("--symmetry/--no-symmetry", help="Give the model symmetry rows, as qapse has."),
+    _option(EXACT, "Give the model symmetry rows, as qapse has.", "--symmetry/--no-symmetry"),
 ]
-RunsAtOnce = Annotated[int | None, typer.Option(help="Runs at once; by default one a core.")]
+RunsAtOnce = Annotated[int | None, _option(RUNNING, "Runs at once; by default one a core.")]
 RunsFile = Annotated[
     Path | None, typer.Option(help="Write a row a run (.csv), and resume from those there.")
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    str | None, _option(RUNNING, "Run on this Dask scheduler's workers.", metavar="ADDRESS")
 ]
+
+
+def parse_sites(file: str | None, lattice: Lattice | None) -> dict[str, Any]:
+    """The option `lattice` or `sites` that --sites and --lattice ask for."""
+    if file is None:
+        return {"lattice": lattice}
+    if file.lower() == HEXAGONS and not Path(file).exists():
+        grid = as_lattice(lattice)
+        if grid.scale != "side":
+            raise InputError("--scale is for a square lattice. Give the hexagons a --width.")
+        return {"sites": Sites.hexagonal(grid.shape, grid.width)}
+    if lattice is not None:
+        raise InputError("--sites gives the sites as they are. Leave out --lattice and --width.")
+    return {"sites": read_sites(file)}
 
 
 def parse_lattice(
@@ -85,13 +131,14 @@ def parse_lattice(
     return Lattice(lattice.shape, width, scale=scale or "side")
 
 
-def parse_pins(pins: list[str] | None) -> dict[str, tuple[int, ...]] | None:
-    cells: dict[str, tuple[int, ...]] = {}
+def parse_pins(pins: list[str] | None) -> dict[str, tuple[int, ...] | str] | None:
+    cells: dict[str, tuple[int, ...] | str] = {}
     for pin in pins or ():
-        match = re.fullmatch(r"(.+)=\s*(-?\d{1,9}(?:\s*,\s*-?\d{1,9})*)\s*", pin)
-        if not match:
+        label, _, place = (part.strip() for part in pin.rpartition("="))
+        if not (label and place):
             raise InputError(f"--pin {pin}: write LABEL=ROW,COLUMN, as in --pin Maine=0,9.")
-        label, cell = match[1].strip(), tuple(map(int, match[2].split(",")))
+        numbered = re.fullmatch(r"-?\d{1,9}(\s*,\s*-?\d{1,9})*", place)
+        cell = tuple(map(int, place.split(","))) if numbered else place
         if cells.setdefault(label, cell) != cell:
             raise InputError(f"{label} is pinned to both {cells[label]} and {cell}. Keep one.")
     return cells or None

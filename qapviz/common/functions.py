@@ -80,6 +80,16 @@ def dumps(value: object) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+class Packed:
+    """A user's function in a form that plain pickle can carry. It is unpacked when called."""
+
+    def __init__(self, function: Function) -> None:
+        self._whole = dumps(function)
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return pickle.loads(self._whole)(*arguments, **options)
+
+
 def _is_users(module: ModuleType | None) -> bool:
     """Whether a module is a script, a notebook or a loose file, and not an installed library."""
     if module is None or module.__name__.partition(".")[0] == "qapviz":

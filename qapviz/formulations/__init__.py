@@ -1,1 +1,1 @@
-"""Subproblem -> Pyomo model -> arrays or a file. `sizes` counts models without loading Pyomo."""
+"""Subproblem -> Pyomo model. `table` lists the formulations; models/ has a page for each."""

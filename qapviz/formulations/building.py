@@ -1,46 +1,73 @@
-"""A formulation by name, and what a built model remembers of where it came from."""
+"""Building a formulation's model, and what a built model remembers of where it came from."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
-
 from qapviz.errors import InputError
-from qapviz.formulations.compact import compact_model
-from qapviz.formulations.ip import ip_model
-from qapviz.formulations.qap import qap_model
-from qapviz.formulations.symmetry import add_symmetry_rows
+from qapviz.formulations import pyo
+from qapviz.formulations.table import Formulation
+from qapviz.formulations.triangles import add_triangle_rows
 from qapviz.problem import Problem
-from qapviz.subproblem import Subproblem
-
-BUILDERS = {"qap": qap_model, "qapse": qap_model, "ip": ip_model, "compact": compact_model}
+from qapviz.subproblem import Restrictions, Subproblem
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    name: str
+    formulation: Formulation
     sub: Subproblem
-    problem: Problem | None
+    families: tuple[str, ...]  # the names of the model's variables, as it was built
+    problem: Problem | None = None
+    restrictions: Restrictions | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Origin:
         return self  # clones of a model share it
 
 
 def build(
-    name: str, sub: Subproblem, symmetry: bool = False, problem: Problem | None = None
+    formulation: Formulation,
+    sub: Subproblem,
+    problem: Problem | None = None,
+    restrictions: Restrictions | None = None,
 ) -> pyo.ConcreteModel:
-    """The symmetry rows are left out wherever something fixed breaks the symmetry."""
+    from pyomo.common.gc_manager import PauseGC
+
     with PauseGC():
-        model = BUILDERS[name](sub)
-    if symmetry and sub.symmetric:
-        add_symmetry_rows(model, sub.grid)
-    model.name = name
-    model._origin = Origin(name, sub, problem)
-    model._cost_as_built = (model.cost.expr,)  # in a tuple, which Pyomo leaves alone
+        model = formulation.function(sub)
+        if not formulation.built_in:
+            _check(model, sub, f"The formulation {formulation.name!r}")
+        if formulation.cuts and formulation.across:
+            add_triangle_rows(model, sub, formulation.across)
+    if formulation.has_symmetry_rows(sub):
+        formulation.symmetry_rows.add(model, sub)
+    model.name = formulation.name
+    families = tuple(family.name for family in model.component_objects(pyo.Var))
+    model._origin = Origin(formulation, sub, families, problem, restrictions)
     return model
+
+
+def _check(model: Any, sub: Subproblem, whose: str) -> None:
+    """What a user's function returns must say where each object stands."""
+    if not isinstance(model, pyo.ConcreteModel):
+        raise InputError(
+            f"{whose} returned {type(model).__name__}, not a Pyomo ConcreteModel. "
+            "End it with `return model`."
+        )
+    x = model.component("x")
+    choices = {(i, k) for i, sites in enumerate(sub.candidates) for k in sites.tolist()}
+    if not isinstance(x, pyo.Var) or set(x) != choices:
+        raise InputError(
+            f"{whose} needs a variable x[i, k] for each object i and each of its candidate sites "
+            "k. Begin it with `model = qv.assignment_model(sub)`."
+        )
+    if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
+        raise InputError(
+            f"{whose} gives its model {count} objectives. It needs one: "
+            "`model.objective = pyo.Objective(expr=model.unary_cost + ...)`."
+        )
+    if sign_of(model) != 1:
+        raise InputError(f"{whose} maximises its objective. Minimise the cost of the map.")
 
 
 def origin_of(model: Any) -> Origin:
@@ -48,8 +75,11 @@ def origin_of(model: Any) -> Origin:
     if not isinstance(origin, Origin):
         raise InputError(
             f"Expected a model from qv.build_model, or a clone of one, not this "
-            f"{type(model).__name__}. To solve a problem, use qv.solve."
+            f"{type(model).__name__}. To solve a problem, use qv.solve. To use a formulation of "
+            "your own, give its function to qv.build_model as `model`."
         )
+    if not isinstance(model.component("x"), pyo.Var):
+        raise InputError("The model has lost its variables x, which are the map. Build it again.")
     return origin
 
 
@@ -63,15 +93,11 @@ def objective_of(model: pyo.ConcreteModel) -> Any:
     return objectives[0]
 
 
-def minimises_cost(model: pyo.ConcreteModel) -> bool:
-    """Whether the objective is still the one that was built."""
-    objective = objective_of(model)
-    stated = objective.expr
-    while getattr(stated, "is_named_expression_type", bool)():
-        stated = stated.expr
-    return stated is model._cost_as_built[0] and objective.sense == pyo.minimize
+def sign_of(model: pyo.ConcreteModel) -> int:
+    """What the objective is multiplied by, so that it is minimised."""
+    return 1 if objective_of(model).sense == pyo.minimize else -1
 
 
-def symmetry_rows(model: pyo.ConcreteModel) -> int:
-    rows = model.component("symmetry")
-    return sum(row.active for row in rows.values()) if isinstance(rows, pyo.Constraint) else 0
+def active_rows(model: pyo.ConcreteModel, family: str) -> list[Any]:
+    rows = model.component(family)
+    return [row for row in rows.values() if row.active] if isinstance(rows, pyo.Constraint) else []

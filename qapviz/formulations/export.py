@@ -1,56 +1,74 @@
 """A built model as an LP or MPS file, with names that say which object and cell they mean."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import pyomo.environ as pyo
-
-from qapviz.formulations.building import origin_of
+from qapviz.formulations import pyo
+from qapviz.formulations.building import objective_of, origin_of, sign_of
 
 FORMATS = {".lp": "cpxlp", ".mps": "mps"}
 LONGEST_LABEL = 40
-# What each index of a variable or row stands for: an object (i) or a cell (k).
-INDICES = {
-    "x": "ik",
-    "y": "iikk",
-    "z": "ik",
-    "one_cell": "i",
-    "one_placing": "ii",
-    "link_first": "iik",
-    "link_second": "iik",
-    "excess": "ik",
-    "symmetry": "i",
-}
+SHARED_INDICES = {"x": "ik", "one_cell": "i", "capacity": "k"}
+CUT_INDICES = {"apart": "iin", "link_apart": "iin", "triangle": "iiinn"}
 
 
 def write_model(model: pyo.ConcreteModel, path: Path, labels: Sequence[str]) -> None:
     """The suffix picks the format. x(Rome,1_3) is 1 when Rome is in row 1 and column 3."""
-    cells = list(model.cells)
-    places = origin_of(model).sub.lattice.cells(cells).tolist()
-    names: dict[str, Any] = {
-        "i": plain_names(labels),
-        "k": {cell: "_".join(map(str, place)) for cell, place in zip(cells, places, strict=True)},
+    origin, suffix = origin_of(model), path.suffix.lower()
+    formulation, sites = origin.formulation, origin.sub.sites
+    used = sorted({k for _, k in model.x})
+    places = ["_".join(map(str, place)) for place in sites.cells(used).tolist()]
+    if sites.labels is not None:
+        places = plain_names([sites.labels[k] for k in used])
+    names = {"i": dict(enumerate(plain_names(labels))), "k": dict(zip(used, places, strict=True))}
+    meanings = {
+        **SHARED_INDICES,
+        **formulation.indices,
+        **(CUT_INDICES if formulation.cuts else {}),
     }
+    taken: dict[str, int] = {}
 
     def name(part: Any) -> str:
-        family, index = part.parent_component().local_name, part.index()
-        if family not in INDICES:
-            return str(family)
-        indices = zip(INDICES[family], index if isinstance(index, tuple) else [index], strict=True)
-        return f"{family}({','.join(names[kind][number] for kind, number in indices)})"
+        family, index = part.parent_component().name, part.index()
+        indices = index if isinstance(index, tuple) else () if index is None else (index,)
+        kinds = meanings.get(family, "").ljust(len(indices), "n")
+        words = [
+            names.get(kind, {}).get(one) or _plain(str(one).replace("-", "m"))
+            for kind, one in zip(kinds, indices, strict=False)
+        ]
+        text = _plain(family) + (f"({','.join(words)})" if words else "")
+        # A user's own indices may become alike in plain letters.
+        while taken.setdefault(text, id(part)) != id(part):
+            text += "_"
+        return text
 
-    model.write(str(path), format=FORMATS[path.suffix.lower()], io_options={"labeler": name})
+    if objective_of(model).polynomial_degree() == 2:
+        warnings.warn(
+            f"The model {formulation.name!r} has a quadratic objective that is not convex. SCIP, "
+            "Gurobi and CPLEX solve it; CBC, GLPK and HiGHS refuse it or give a wrong optimum. "
+            "For those, export the model 'ip' or 'compact'.",
+            stacklevel=2,
+        )
+    options: dict[str, Any] = {"labeler": name}
+    if suffix == ".mps" and sign_of(model) == 1:  # the default, and GLPK refuses the section
+        options["skip_objective_sense"] = True
+    model.write(str(path), format=FORMATS[suffix], io_options=options)
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9]+", "_", letters).strip("_")[:LONGEST_LABEL]
 
 
 def plain_names(labels: Sequence[str]) -> list[str]:
     """Labels in the letters that every reader takes; all are numbered if any would be lost."""
-    names = []
-    for label in labels:
-        letters = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode()
-        names.append(re.sub(r"[^A-Za-z0-9]+", "_", letters).strip("_")[:LONGEST_LABEL])
+    names = list(map(_plain, labels))
     if all(names) and len(set(names)) == len(names):
         return names
     return [f"{number}_{name}".rstrip("_") for number, name in enumerate(names)]

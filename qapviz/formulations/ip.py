@@ -1,54 +1,76 @@
 """The linearised integer program, large and tight: models/ip.md."""
 
+from __future__ import annotations
+
 from collections import defaultdict
-from itertools import combinations, product
+from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
-import pyomo.environ as pyo
+from qapviz.formulations import pyo
+from qapviz.formulations.assignment import assignment_model, candidate_lists, minimise, total
+from qapviz.formulations.triangles import Split
+from qapviz.subproblem import Subproblem
 
-from qapviz.formulations.assignment import Costs, assignment_model, dot, minimise, total
+MOST_LINKED = 0.5  # with a flow in a larger share of the pairs, the tighter LP is worth its size
 
 
-def ip_model(sub: Costs) -> pyo.ConcreteModel:
+def ip_model(sub: Subproblem, every_pair: bool = True) -> pyo.ConcreteModel:
     """y[i, j, k, l] stands for x[i, k] * x[j, l]."""
     model = assignment_model(sub)
-    cells = [candidates.tolist() for candidates in sub.candidates]
-    pairs = list(combinations(model.objects, 2))
-    placings = {(i, j): list(product([i], [j], cells[i], cells[j])) for i, j in pairs}
+    x, c, sites = model.x, sub.pair_terms(), candidate_lists(sub)
+    if not every_pair:
+        c = {t: c[t] for t in c if sub.linked[t[:2]]}
+    pairs = [pair for pair in combinations(model.objects, 2) if every_pair or sub.linked[pair]]
     model.pairs = pyo.Set(initialize=pairs, dimen=2)
-    model.y = pyo.Var([index for pair in pairs for index in placings[pair]], bounds=(0, 1))
-    y = {pair: [model.y[index] for index in placings[pair]] for pair in pairs}
+    model.y = pyo.Var(list(c), bounds=(0, 1))
+    y = dict(model.y.items())  # a plain dict is several times as fast to index
 
     @model.Constraint(model.pairs)
     def one_placing(model: Any, i: int, j: int) -> Any:
-        return total(y[i, j]) == 1
+        return total(y[i, j, k, l] for k in sites[i] for l in sites[j]) == 1
 
-    @model.Constraint([(i, j, k) for i, j in pairs for k in cells[i]])
+    @model.Constraint([(i, j, k) for i, j in pairs for k in sites[i]])
     def link_first(model: Any, i: int, j: int, k: int) -> Any:
-        return total(model.y[i, j, k, other] for other in cells[j]) == model.x[i, k]
+        return total(y[i, j, k, l] for l in sites[j]) == x[i, k]
 
-    @model.Constraint([(i, j, k) for i, j in pairs for k in cells[j]])
-    def link_second(model: Any, i: int, j: int, k: int) -> Any:
-        return total(model.y[i, j, other, k] for other in cells[i]) == model.x[j, k]
+    @model.Constraint([(i, j, l) for i, j in pairs for l in sites[j]])
+    def link_second(model: Any, i: int, j: int, l: int) -> Any:
+        return total(y[i, j, k, l] for k in sites[i]) == x[j, l]
 
     if sub.capacity == 1:
-        _add_capacity_products(model)
-    minimise(model, sub, (dot(sub.pair_costs(i, j), y[i, j]) for i, j in pairs))
+        _add_adams_johnson_rows(model, every_pair and len(sub) == len(model.cells))
+    minimise(model, total(c[t] * y[t] for t in c))
     return model
 
 
-def _add_capacity_products(model: pyo.ConcreteModel) -> None:
-    """Adams and Johnson's rows: each cell's capacity row, multiplied by each x[i, k]."""
+def lean_ip_model(sub: Subproblem, ceiling: float) -> pyo.ConcreteModel:
+    """Without the pairs that have no flow, where those are many: a weaker LP, but a small one."""
+    sparse = sub.flows is not None and sub.linked.sum() <= MOST_LINKED * len(sub) * (len(sub) - 1)
+    return ip_model(sub, every_pair=not sparse)
+
+
+def _add_adams_johnson_rows(model: pyo.ConcreteModel, full: bool) -> None:
+    """Each site's capacity row, multiplied by each x[i, k]."""
     beside: dict[tuple[int, int, int], list[Any]] = defaultdict(list)
-    for (i, j, k, other), y in model.y.items():
-        if k == other:
+    for (i, j, k, l), y in model.y.items():
+        if k == l:
             y.setub(0)
         else:
-            beside[i, k, other].append(y)
-            beside[j, other, k].append(y)
-    full = len(model.objects) == len(model.cells)
+            beside[i, k, l].append(y)
+            beside[j, l, k].append(y)
 
     @model.Constraint(list(beside))
-    def one_beside(model: Any, i: int, k: int, other: int) -> Any:
-        taken = total(beside[i, k, other])
+    def one_beside(model: Any, i: int, k: int, l: int) -> Any:
+        taken = total(beside[i, k, l])
         return taken == model.x[i, k] if full else taken <= model.x[i, k]
+
+
+def ip_values(model: Any, sub: Subproblem, sites: list[int]) -> Iterator[tuple[Any, float]]:
+    return ((model.y[i, j, sites[i], sites[j]], 1.0) for i, j in model.pairs)
+
+
+def ip_across(model: Any, sub: Subproblem, i: int, j: int, split: Split) -> list[Any]:
+    first, second = sub.candidates[i], sub.candidates[j]
+    k, l = (split.side[first, None] != split.side[second]).nonzero()
+    return [model.y[i, j, *at] for at in zip(first[k].tolist(), second[l].tolist(), strict=True)]

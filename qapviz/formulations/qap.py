@@ -1,26 +1,21 @@
 """The quadratic assignment model: models/qap.md."""
 
-from collections.abc import Iterator
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
-import pyomo.environ as pyo
+from itertools import combinations
 
-from qapviz.formulations.assignment import Costs, assignment_model, dot, minimise, x_of
+from qapviz.formulations import pyo
+from qapviz.formulations.assignment import assignment_model, candidate_lists, minimise, total
+from qapviz.subproblem import Subproblem
 
 
-def qap_model(sub: Costs) -> pyo.ConcreteModel:
+def qap_model(sub: Subproblem) -> pyo.ConcreteModel:
     model = assignment_model(sub)
-    minimise(model, sub, _pair_terms(model, sub))
+    x, c, sites = model.x, sub.pair_terms(), candidate_lists(sub)
+    products = (
+        x[i, k] * total(c[i, j, k, l] * x[j, l] for l in sites[j])
+        for i, j in combinations(model.objects, 2)
+        for k in sites[i]
+    )
+    minimise(model, pyo.quicksum(products))
     return model
-
-
-def _pair_terms(model: pyo.ConcreteModel, sub: Costs) -> Iterator[Any]:
-    """x[i, k] times the cost of cell k against the cells of all later objects."""
-    count = len(model.objects)
-    for i in range(count - 1):
-        later = range(i + 1, count)
-        others = [x_jl for j in later for x_jl in x_of(model, j)]
-        costs = np.hstack([sub.pair_costs(i, j) for j in later])
-        for x_ik, row in zip(x_of(model, i), costs, strict=True):
-            yield x_ik * dot(row, others)

@@ -1,24 +1,35 @@
-"""The models by name, their sizes by formula, and the limit on those."""
+"""The size of a model: by formula where every object may take every cell, or by counting."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from typing import Any
 
-from qapviz.common import checks, limits
-from qapviz.errors import InputError
-from qapviz.formulations.symmetry import symmetry_size
-from qapviz.lattice import Lattice
-from qapviz.problem import Problem
-from qapviz.subproblem import restrictions
+from qapviz.formulations import pyo
 
-MODELS = ("qap", "qapse", "ip", "compact")
-QUADRATIC = ("qap", "qapse")
+Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class ModelSize:
-    """`nonzeros` are those of the rows; `quadratic_terms` are those of the objective."""
+    """How large a model is.
+
+    Attributes
+    ----------
+    variables, binaries : int
+        All the variables, and those of them that are binary.
+    rows, nonzeros : int
+        The constraints, and the coefficients in them.
+    quadratic_terms : int
+        The products in the objective.
+
+    Examples
+    --------
+    >>> qv.model_size(3, 4, "qap")
+    ModelSize(variables=12, binaries=12, rows=3, nonzeros=12, quadratic_terms=48)
+    """
 
     variables: int
     binaries: int
@@ -27,66 +38,78 @@ class ModelSize:
     quadratic_terms: int
 
 
-def wants_symmetry_rows(model: str, symmetry: bool | None) -> bool:
-    """Unless told otherwise, only QAPSE has them."""
-    if symmetry is None:
-        return model == "qapse"
-    if not checks.flag("symmetry", symmetry) and model == "qapse":
-        raise InputError("The model 'qapse' without its symmetry rows is 'qap'. Name that one.")
-    return bool(symmetry)
+def together(*parts: ModelSize) -> ModelSize:
+    return ModelSize(*map(sum, zip(*map(astuple, parts), strict=True)))
 
 
-def size(model: str, objects: int, shape: tuple[int, ...], symmetry: bool = False) -> ModelSize:
-    """The size where every object may take every cell."""
-    m, n, pairs = objects, math.prod(shape), math.comb(objects, 2)
-    variables, rows, nonzeros, quadratic_terms = m * n, m, m * n, 0
-    if model in QUADRATIC:
-        quadratic_terms = pairs * n**2
-    elif model == "ip":
-        variables += pairs * n**2
-        rows += pairs * (1 + 2 * n)
-        nonzeros += pairs * (3 * n**2 + 2 * n)
-    else:
-        variables += m * n
-        rows += m * n
-        # An object whose share cannot vary has no term in its own x.
-        nonzeros += m * n * (1 + (m > 1 and n > 1) + (m - 1) * n)
-    more_rows, more_nonzeros = symmetry_size(m, shape) if symmetry else (0, 0)
-    return ModelSize(variables, m * n, rows + more_rows, nonzeros + more_nonzeros, quadratic_terms)
+def part(variables: int = 0, binaries: int = 0, rows: int = 0, nonzeros: int = 0) -> ModelSize:
+    return ModelSize(variables, binaries, rows, nonzeros, 0)
 
 
-def fits(candidates: Sequence[int]) -> bool:
-    return sum(choices_and_placings(candidates)) <= limits.MODEL_VARIABLES
+def assignment_size(m: int, n: int, capacity: int | None) -> ModelSize:
+    limited = capacity is not None
+    return part(m * n, m * n, m + n * limited, m * n * (1 + limited))
 
 
-def check_room(
-    model: str, problem: Problem, lattice: Lattice, pins: Mapping[Any, Any] | None, mask: Any
-) -> None:
-    """`check_size` for a whole problem, before its matrix is formed."""
-    cells, pinned = lattice.size, 0
-    if pins is not None or mask is not None:
-        allowed = restrictions(problem, lattice, pins, mask)
-        cells, pinned = len(allowed.usable), len(allowed.pinned)
-    check_size(model, [1] * pinned + [cells] * (len(problem) - pinned))
+def qap_size(m: int, shape: Shape, capacity: int | None) -> ModelSize:
+    n = math.prod(shape)
+    return together(assignment_size(m, n, capacity), ModelSize(0, 0, 0, 0, math.comb(m, 2) * n**2))
 
 
-def check_size(model: str, candidates: Sequence[int]) -> None:
-    """Refuse a model that is too large, given each object's number of candidate cells."""
-    if fits(candidates):
-        return
-    choices, placings = choices_and_placings(candidates)
-    # The other models have few variables, but hold a number for each of the IP's.
-    what = f"{choices + placings:,} variables"
-    if model != "ip":
-        what = f"{choices * (1 + (model == 'compact')):,} variables and {placings:,} pair costs"
-    raise InputError(
-        f"The model {model!r} for {len(candidates):,} objects on {max(candidates):,} cells would "
-        f"have {what}; the limit is {limits.MODEL_VARIABLES:,} in all. Use a smaller lattice, the "
-        "solver 'native', which builds no model, or the method 'dacn', which gives no proof."
+def ip_size(m: int, shape: Shape, capacity: int | None) -> ModelSize:
+    n, pairs = math.prod(shape), math.comb(m, 2)
+    products = part(pairs * n**2, 0, pairs * (1 + 2 * n), pairs * (3 * n**2 + 2 * n))
+    beside = m * n * (n - 1) * (capacity == 1 and m > 1)
+    return together(assignment_size(m, n, capacity), products, part(0, 0, beside, m * beside))
+
+
+def compact_size(m: int, shape: Shape, capacity: int | None) -> ModelSize:
+    n = math.prod(shape)
+    # An object whose share cannot vary has no term in its own x.
+    in_a_row = 1 + (m > 1 and n > 1) + (m - 1) * n
+    return together(assignment_size(m, n, capacity), part(m * n, 0, m * n, m * n * in_a_row))
+
+
+def triangle_size(m: int, shape: Shape, across: int) -> ModelSize:
+    """`across` counts one pair's variables in the rows `link_apart`, over all the splits."""
+    splits = sum(side - 1 for side in shape) + has_chessboard(shape)
+    links, rows = math.comb(m, 2) * splits, 4 * math.comb(m, 3) * splits
+    return part(links, 0, links + rows, links + math.comb(m, 2) * across + 3 * rows)
+
+
+def ip_across_size(shape: Shape) -> int:
+    n = math.prod(shape)
+    by_lines = sum((side**3 - side) // 3 * (n // side) ** 2 for side in shape)
+    return by_lines + has_chessboard(shape) * 2 * (n // 2) * (n - n // 2)
+
+
+def has_chessboard(shape: Shape) -> bool:
+    return sum(side > 1 for side in shape) > 1
+
+
+def counted_size(model: Any) -> ModelSize:
+    """The size of a model that has been built."""
+    from pyomo.repn import generate_standard_repn
+
+    def terms(kind: Any, body: str) -> list[Any]:
+        parts = model.component_data_objects(kind, active=True)
+        return [generate_standard_repn(getattr(one, body)) for one in parts]
+
+    variables, rows = list(model.component_data_objects(pyo.Var)), terms(pyo.Constraint, "body")
+    return ModelSize(
+        len(variables),
+        sum(variable.is_binary() for variable in variables),
+        len(rows),
+        sum(len(row.linear_vars) + len(row.quadratic_vars) for row in rows),
+        sum(len(objective.quadratic_vars) for objective in terms(pyo.Objective, "expr")),
     )
 
 
 def choices_and_placings(candidates: Sequence[int]) -> tuple[int, int]:
-    """The ways to place one object, and to place two."""
+    """The ways to place one object, and to place two, given each one's number of candidates."""
     choices = sum(candidates)
     return choices, (choices**2 - sum(count**2 for count in candidates)) // 2
+
+
+def check_room(model: Any, *arguments: Any) -> None:
+    model.check_room(*arguments)

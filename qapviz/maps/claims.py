@@ -9,9 +9,9 @@ from qapviz.budget import Status
 from qapviz.errors import counted, some
 from qapviz.maps.map import Map
 from qapviz.sites import Sites
+from qapviz.solvers.interface import OWN_OBJECTIVE as OWN_OBJECTIVE
 
 PROOF_TOLERANCE = 1e-6  # of the objective: a bound this close to it is a proof
-OWN_OBJECTIVE = "model_objective"  # in the details of a model that does not minimise the map's cost
 # Conditions that leave every map on the sites in the running, so that a claim can be checked.
 EVERY_SCALE = "the scale left free"
 TRUSTED_BOUND = "the method's own bound taken on trust"
@@ -21,6 +21,7 @@ STOPS = {
     Status.INTERRUPTED: "interrupted",
     "node limit": "stopped at the node limit",
     "memory": "stopped for lack of memory",
+    "solver": "stopped at a limit of the solver's own",
     "gap": "stopped at the gap that was asked for",
 }
 
@@ -124,6 +125,8 @@ def verdict(result: Map) -> str:
             return f"optimal for the model's own objective, not for the stress, on {scope(result)}"
         return f"proved optimal on {scope(result)}"
     known = "no proof of optimality"
+    if OWN_OBJECTIVE in result.details:
+        known += ", since the model's objective is not the map's cost"
     if result.gap is not None:
         known = f"gap {100 * result.gap:.3g}%"
         known += f" on {scope(result)}" * bool(restrictions_text(result))

@@ -46,6 +46,8 @@ def _status(result: Map) -> str:
         return "optimal (proved)"
     if ending := claims.ending(result):
         return f"{ending}; this is the best map so far"
+    if claims.OWN_OBJECTIVE in result.details:
+        return "converged (the model's objective is not the map's cost, so nothing is proved)"
     return "converged (no proof that it is the best)"
 
 

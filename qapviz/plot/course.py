@@ -74,17 +74,30 @@ def draw_progress(ax: Axes, scene: Scene) -> list[str]:
     if not steps or not math.isclose(steps[-1].objective, result.objective, rel_tol=1e-6):
         steps.append(Step("end", result.seconds, result.objective))
     seconds, objectives = np.array([(step.seconds, step.objective) for step in steps]).T
-    ax.plot(seconds, objectives, "o-", drawstyle="steps-post", color=PALETTE[0], ms=3.5, lw=1.3)
+    ax.plot(
+        seconds,
+        objectives,
+        "o-",
+        drawstyle="steps-post",
+        color=PALETTE[0],
+        ms=3.5,
+        lw=1.3,
+        markevery=[step.stage != "proving" for step in steps],
+    )
     for step in steps:
         if step.cells is not None and step.lattice is not None:
             name, place = shape_text(step.lattice), (step.seconds, step.objective)
             ax.annotate(name, place, (4, 4), textcoords="offset points", fontsize=8, color=GREY)
     notes = []
-    if result.bound:
+    if len(proved := [step for step in steps if step.bound is not None]) > 1:
+        times, bounds = np.array([(step.seconds, step.bound) for step in proved], float).T
+        ax.plot(times, bounds, "--", drawstyle="steps-post", color=PALETTE[5], linewidth=1.1)
+        notes.append("The dashed line is the lower bound that had been proved by then.")
+    elif result.bound:
         ax.axhline(result.bound, color=PALETTE[5], linewidth=0.9, linestyle="--")
         notes.append("The dashed line is the proved lower bound.")
     ax.yaxis.set_major_formatter("{x:,.10g}")
-    if objectives.max() > 30 * objectives.min() > 0:
+    if not proved and objectives.max() > 30 * objectives.min() > 0:
         ax.set_yscale("log")
     ax.margins(0.1)
     ax.set_xlim(left=max(0, ax.get_xlim()[0]))

@@ -20,7 +20,7 @@ DASHES: Sequence[Any] = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 
 
 def draw_sizes(rows: Sequence[Row]) -> Figure:
     """Against m, or against n where that takes more values. A solve cut short is drawn hollow."""
-    rows = [{**row, "lp_share": _lp_share(row)} for row in rows]
+    rows = [{**row, "model": _name(row), "lp_share": _lp_share(row)} for row in rows]
     by_cells = len(_distinct(rows, "n")) > len(_distinct(rows, "m"))
     along, across = ("n", "m") if by_cells else ("m", "lattice")
     models, families = _distinct(rows, "model"), _distinct(rows, across)
@@ -58,7 +58,12 @@ def _draw_line(
 def _style(number: int) -> dict[str, Any]:
     """Later models get smaller marks, since some share their counts."""
     marker, size = MARKERS[number % len(MARKERS)], max(7.5 - 1.3 * number, 3)
-    return {"color": PALETTE[number], "marker": marker, "markersize": size, "linewidth": 1.2}
+    return {
+        "color": PALETTE[number % len(PALETTE)],
+        "marker": marker,
+        "markersize": size,
+        "linewidth": 1.2,
+    }
 
 
 def _set_scales(ax: Axes, name: str, places: list[int], logarithmic: bool) -> None:
@@ -77,6 +82,10 @@ def _set_scales(ax: Axes, name: str, places: list[int], logarithmic: bool) -> No
         ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
     else:
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def _name(row: Row) -> str:
+    return str(row["model"]) + f", {row.get('cuts')}" * (row.get("cuts", "none") != "none")
 
 
 def _lp_share(row: Row) -> float | None:

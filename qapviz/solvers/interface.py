@@ -7,6 +7,9 @@ from typing import Any
 from qapviz.budget import Budget, Status
 from qapviz.common.arrays import Ints
 
+# In the details, where a model's objective is not the map's cost: its own value and bound.
+OWN_OBJECTIVE, OWN_BOUND = "model_objective", "model_bound"
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:
@@ -37,3 +40,5 @@ class Solution:
     build_seconds: float = 0.0  # to build the model and put it in the solver's form
     solve_seconds: float = 0.0
     course: tuple[tuple[float, float, float], ...] = ()  # the budget's seconds, objective, bound
+    values: dict[int, float] = field(default_factory=dict)  # a model's columns that are not 0
+    start_objective: float | None = None  # the model's own at the start, if it allows that

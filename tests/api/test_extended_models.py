@@ -109,7 +109,7 @@ def test_the_cost_can_be_maximised_under_a_limit(name):
 def test_an_infeasible_model_says_so_and_doubts_the_symmetry_rows(solver):
     model = qv.build_model(PROBLEM, 2, "qapse")
     model.corner = pyo.Constraint(expr=model.x[0, 3] == 1)
-    with pytest.raises(qv.InputError, match=r"infeasible.*symmetry rows"):
+    with pytest.warns(match="mirror"), pytest.raises(qv.InputError, match=r"infeasible.*symmetry"):
         qv.solve_model(model, solver)
 
 
@@ -145,9 +145,12 @@ def test_only_built_models_and_model_solvers_are_taken():
         qv.solve_model(qv.build_model(PROBLEM, 2), "native")
 
 
-@pytest.mark.parametrize("name", ["qap", "qapse", "ip", "compact"])
+@pytest.mark.parametrize("name", ["qap", "qapse", "ip", "compact", "axes", "triangles"])
 def test_the_scripts_in_the_models_folder_prove_one_optimum(name):
     script = runpy.run_path(Path(__file__).parents[2] / "models" / f"{name}.py")
     expected = qv.solve(script["problem"], "exact", lattice=2, solver="native").objective
-    assert (script["result"].status, script["result"].details["model"]) == ("optimal", name)
+    assert (script["result"].status, script["result"].details["model"]) == (
+        "optimal",
+        script["model"].name,
+    )
     assert script["result"].objective == pytest.approx(expected)

@@ -7,10 +7,23 @@ from oracles import objective, random_problem
 from pyomo.repn import generate_standard_repn
 
 import qapviz as qv
-from qapviz.formulations.sizes import MODELS
 from qapviz.formulations.symmetry import canonical_image
+from qapviz.formulations.table import MODELS
 
-SHAPES = [(1,), (4,), (5,), (1, 1), (2, 2), (3, 3), (4, 4), (2, 3), (1, 4), (2, 2, 2), (2, 1, 2)]
+SHAPES = [
+    (1,),
+    (4,),
+    (5,),
+    (1, 1),
+    (2, 2),
+    (3, 3),
+    (4, 4),
+    (2, 3),
+    (1, 4),
+    (2, 2, 2),
+    (2, 1, 2),
+    (3, 2, 3),
+]
 
 
 def counted(model):
@@ -28,11 +41,14 @@ def counted(model):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_formulas_count_the_built_models(model, shape):
-    for m, symmetry in itertools.product((1, 2, 3), (None, True)):
+    extras = [{}, {"symmetry": True}, {"capacity": 1}, {"capacity": 3}]
+    extras += [{"cuts": "triangle"}] * (model in ("ip", "axes"))
+    for m, extra in itertools.product((1, 2, 3), extras):
         lattice = qv.Lattice(shape, 1.2345)
-        built = qv.build_model(random_problem(m, m), lattice, model, symmetry=symmetry)
-        size = qv.model_size(m, model=model, lattice=shape, symmetry=symmetry)
-        assert counted(built) == tuple(vars(size).values())
+        if m <= lattice.size * extra.get("capacity", m):
+            built = qv.build_model(random_problem(m, m), lattice, model, **extra)
+            size = qv.model_size(m, model=model, lattice=shape, **extra)
+            assert counted(built) == tuple(vars(size).values()), (m, extra)
 
 
 def test_the_published_size_of_the_ip():
@@ -67,6 +83,24 @@ def test_the_quadratic_objective_is_in_the_units_of_the_data():
         x.value = int(cells[i] == k)
     places = qv.Lattice((2, 3)).fitted(problem).centres(cells)
     assert pyo.value(model.objective) == pytest.approx(objective(problem, places))
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, (3, 3, 3)])
+def test_every_map_has_an_image_that_obeys_the_symmetry_rows_of_axes(shape):
+    problem, rng = random_problem(0, 4), np.random.default_rng(0)
+    sub = qv.Subproblem.whole(problem, qv.Lattice(shape))
+    model = qv.build_model(problem, shape, "axes", symmetry=True)
+    for cells in rng.integers(0, sub.sites.size, (30, 4)):
+        turned = MODELS["axes"].symmetry_rows.image(sub, cells)
+        assert sub.cost(turned) == pytest.approx(sub.cost(cells))
+        at = sub.sites.cells(turned)
+        for (i, a, p), one in model.at.items():
+            one.value = int(at[i, a] == p)
+        for (i, j, a, p, q), one in model.joint.items():
+            one.value = int((at[i, a], at[j, a]) == (p, q))
+        for (i, j, d), one in model.step.items():
+            one.value = int(sub.sites.numbers(abs(at[i] - at[j])) == d)
+        assert all(row.slack() >= 0 for row in model.symmetry.values())
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -11,8 +11,8 @@ from oracles import enumerated_optimum, random_problem
 from scipy.spatial.distance import squareform
 
 import qapviz as qv
-from qapviz.formulations.sizes import MODELS
-from qapviz.solvers.dispatch import choose, relaxation_bound, solve_subproblem
+from qapviz.formulations.table import MODELS, as_formulation
+from qapviz.solvers.dispatch import choose, relax_subproblem, solve_subproblem
 from qapviz.solvers.interface import Settings
 
 EXTRA = pytest.mark.skipif(not find_spec("pyscipopt"), reason="SCIP is an extra")
@@ -78,12 +78,20 @@ def test_every_model_on_every_solver_agrees_with_enumeration(solver, model, case
     check_optimal(sub, solve_subproblem(sub, Settings(), model, solver))
 
 
+@pytest.mark.parametrize("case", CASES | AWKWARD)
+@pytest.mark.parametrize(("model", "cuts"), [("ip", "triangle"), ("axes", "separated")])
+def test_cuts_agree_with_enumeration(model, cuts, case):
+    sub = (CASES | AWKWARD)[case]()
+    check_optimal(sub, solve_subproblem(sub, Settings(), as_formulation(model, cuts=cuts)))
+
+
 @pytest.mark.parametrize("case", AWKWARD)
 @pytest.mark.parametrize(
     ("model", "solver"),
     [
         ("ip", "highs"),
         ("compact", "highs"),
+        ("axes", "highs"),
         ("qapse", "cbc"),
         pytest.param("qap", "scip", marks=EXTRA),
     ],
@@ -97,7 +105,7 @@ def test_capacities_and_awkward_costs_agree_with_enumeration(model, solver, case
 @given(
     seed=st.integers(0, 999),
     shape=st.sampled_from([(2, 2), (3,), (2, 3), (3, 3), (1, 2, 2)]),
-    model=st.sampled_from(MODELS),
+    model=st.sampled_from(list(MODELS)),
     width=st.sampled_from([None, 1e-6, 1e3]),
 )
 def test_symmetry_rows_and_a_poor_start_never_cut_off_the_optimum(seed, shape, model, width):
@@ -126,7 +134,7 @@ def test_a_node_limit_gives_the_same_map_and_a_valid_bound_each_time(solver):
     sub = whole(qv.instances.generate(9), (2, 2))
     limited = Settings(start=np.arange(9) % 4, node_limit=1)
     first, second = (solve_subproblem(sub, limited, "compact", solver) for _ in range(2))
-    assert first.status == "time_limit"
+    assert (first.status, first.details["stopped_by"]) == ("time_limit", "node limit")
     assert 0 < first.bound < enumerated_optimum(sub) <= sub.cost(first.assignment) + 1e-9
     assert sub.cost(first.assignment) <= sub.cost(limited.start)
     assert np.array_equal(first.assignment, second.assignment)
@@ -144,14 +152,14 @@ def test_solves_run_side_by_side_with_different_thread_counts():
 
 def test_the_ip_has_the_tighter_relaxation():
     sub = whole(qv.instances.generate(5), (3, 3))
-    weak, tight = (relaxation_bound(sub, Settings(), model) for model in ("compact", "ip"))
+    weak, tight = (relax_subproblem(sub, Settings(), model).bound for model in ("compact", "ip"))
     assert 0 < weak < tight <= enumerated_optimum(sub) * (1 + 1e-9)
 
 
 def test_the_choice_of_model_and_solver():
     assert choose(None, None) == (None, "native")
-    assert choose("QAP", None) == ("qap", "highs")
-    assert choose(None, "CBC") == ("ip", "cbc")
+    assert choose("QAP", None) == (MODELS["qap"], "highs")
+    assert choose(None, "CBC") == (MODELS["ip"], "cbc")
     with pytest.raises(qv.InputError, match="builds no model"):
         choose("ip", "native")
     with pytest.raises(qv.InputError, match="Did you mean 'highs'"):

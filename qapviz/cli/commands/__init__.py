@@ -1,1 +1,69 @@
-"""One file a command, holding a function of the same name."""
+"""The commands. Each is the function of its name in the file of its name, loaded on use."""
+
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from qapviz import __version__
+
+COMMANDS = {
+    "solve": "Map the objects of a file or of bundled data.",
+    "arrange": "Give every object a cell of its own, as in a tile map.",
+    "inspect": "Show how a file is read, without solving anything.",
+    "plot": "Draw a saved result again, or its diagnostics.",
+    "verify": "Check a saved result against its data.",
+    "compare": "Compare methods on files, bundled data or generated sets.",
+    "sizes": "Count the models' variables and rows, and solve them.",
+    "export": "Write a model as an LP or MPS file, for another solver.",
+    "generate": "List the bundled data, or write an instance as CSV.",
+    "reproduce": "Run the dissertation's studies again, and judge its claims.",
+}
+SETTINGS: dict[str, Any] = {"add_completion": False, "pretty_exceptions_enable": False}
+
+
+class _OnDemand(TyperGroup):
+    """The list of commands is shown from the table, so that --help loads none of them."""
+
+    _listing = False
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in COMMANDS:
+            self.commands = {name: TyperCommand(name) for name in COMMANDS}  # to suggest one
+            return None
+        if self._listing:
+            return TyperCommand(cmd_name, help=COMMANDS[cmd_name])
+        app = typer.Typer(**SETTINGS)
+        app.command()(getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name))
+        return typer.main.get_command(app)
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self._listing = True
+        try:
+            super().format_help(ctx, formatter)
+        finally:
+            self._listing = False
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"qapviz {__version__}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Draw a map of objects from their dissimilarities. Try: qapviz solve eurodist"""
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(cls=_OnDemand, no_args_is_help=True, **SETTINGS)
+    app.callback()(_program)
+    return app

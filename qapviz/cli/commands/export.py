@@ -9,7 +9,6 @@ from qapviz.cli import options
 from qapviz.cli.inputs import Inputs
 from qapviz.errors import counted
 from qapviz.io.writing import check_output, replacing
-from qapviz.lattice import Lattice
 
 
 @options.with_option_groups
@@ -17,12 +16,15 @@ def export(
     source: options.Source,
     *,
     out: Annotated[Path, typer.Option(help="The file to write: .lp or .mps.")],
-    model: Annotated[str, typer.Option(help="qap, qapse, ip or compact.")] = "ip",
+    model: Annotated[str, typer.Option(help="qap, qapse, ip, compact, axes, or your own.")] = "ip",
     lattice: options.Shape = None,
     width: options.Width = None,
     scale: options.Scale = None,
     dimensions: options.Dimensions = None,
+    sites: options.SitesFile = None,
+    capacity: options.Capacity = None,
     symmetry: options.Symmetry = None,
+    cuts: Annotated[str | None, typer.Option(help="triangle: add triangle rows.")] = None,
     pins: options.Pins = None,
     mask: options.Mask = None,
     inputs: Inputs,
@@ -33,13 +35,19 @@ def export(
     from qapviz.io.data.masks import read_mask
 
     grid, held = options.parse_lattice(lattice, width, scale, dimensions), options.parse_pins(pins)
-    check_output(out, FORMATS, inputs.files(source, mask))
+    check_output(out, FORMATS, inputs.files(source, mask, sites))
     usable = None if mask is None else read_mask(mask)
     problem = inputs.read(source)
-    if grid is None and usable is not None:
-        grid = Lattice(usable.shape)
     built = build_model(
-        problem, grid, model, dimensions=dimensions, pins=held, mask=usable, symmetry=symmetry
+        problem,
+        model=model,
+        **options.parse_sites(sites, grid),
+        dimensions=dimensions,
+        pins=held,
+        mask=usable,
+        capacity=capacity,
+        symmetry=symmetry,
+        cuts=cuts,
     )
     with replacing(out) as temporary:
         write_model(built, temporary, problem.labels)

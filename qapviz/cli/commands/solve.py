@@ -1,7 +1,9 @@
 """qapviz solve."""
 
-from dataclasses import asdict
-from typing import Annotated
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -10,12 +12,18 @@ from qapviz.cli import options
 from qapviz.cli.console import progress_bar
 from qapviz.cli.inputs import Inputs
 from qapviz.cli.outputs import Outputs
-from qapviz.cli.tuning import Tuning
+from qapviz.cli.tuning import SEARCHES, Tuning, parse_settings
+from qapviz.errors import InputError
+from qapviz.io.data.formats.qaplib import is_solution, read_solution
 from qapviz.io.data.masks import read_mask
 from qapviz.methods.table import METHODS
+from qapviz.result import load
+from qapviz.sites import Sites
 from qapviz.studies.cluster import connect
 
-METHOD_HELP = "; ".join(f"{method.name}: {method.summary}" for method in METHODS.values()) + "."
+METHOD_HELP = (
+    "One of those listed above, or your own function with any options, as mine.rows:block_size=8."
+)
 
 
 @options.with_option_groups
@@ -27,23 +35,41 @@ def solve(
     width: options.Width = None,
     scale: options.Scale = None,
     dimensions: options.Dimensions = None,
+    sites: options.SitesFile = None,
+    adaptive: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Use N sites that are finer where the objects crowd.",
+            rich_help_panel=options.PLACES,
+        ),
+    ] = None,
+    pins: options.Pins = None,
+    mask: options.Mask = None,
+    capacity: options.Capacity = None,
     seed: options.Seed = 0,
-    starts: options.Starts = None,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
     model: options.Model = None,
     solver: options.Solver = None,
     symmetry: options.Symmetry = None,
-    pins: options.Pins = None,
-    mask: options.Mask = None,
+    starts: options.Starts = None,
+    init: Annotated[
+        Path | None,
+        typer.Option(help="A saved result (.json, .sln) to start from.", rich_help_panel=SEARCHES),
+    ] = None,
+    tuning: Tuning,
     inputs: Inputs,
     outputs: Outputs,
-    tuning: Tuning,
 ) -> None:
-    """Map the objects of a file or of bundled data."""
-    given = asdict(tuning) | {
-        "lattice": options.parse_lattice(lattice, width, scale, dimensions),
+    grid = options.parse_lattice(lattice, width, scale, dimensions)
+    if adaptive is not None and (grid is not None or sites is not None):
+        raise InputError("--adaptive makes the sites. Leave out --lattice, --width and --sites.")
+    method, _, settings = method.partition(":")
+    own = parse_settings(settings.replace(":", ",")) if settings else {}
+    given: dict[str, Any] = asdict(tuning) | options.parse_sites(sites, grid)
+    given |= {
         "dimensions": dimensions,
         "starts": starts,
         "model": model,
@@ -51,19 +77,33 @@ def solve(
         "symmetry": symmetry,
         "pins": options.parse_pins(pins),
         "mask": None if mask is None else read_mask(mask),
+        "capacity": capacity,
+        "init": None if init is None else _start(init),
+        **{name.replace("-", "_"): value for name, value in own.items()},
     }
-    solving.checked_method(method, given | {"executor": scheduler})  # before a long read
+    given = {name: value for name, value in given.items() if value is not None}
+    later = {"executor": scheduler} | ({} if adaptive is None else {"sites": adaptive})
+    solving.checked_method(method, given | later)  # before a long read
     problem = inputs.read(source)
-    outputs.check(problem, inputs.files(source, mask))
+    outputs.check(problem, [*inputs.files(source, mask, sites)])
     with connect(scheduler) as executor, progress_bar() as progress:
-        result = solving.solve(
-            problem,
-            method,
-            seed=seed,
-            threads=threads,
-            time_limit=time_limit,
-            progress=progress,
-            executor=executor,
-            **given,
-        )
-    outputs.deliver(result)
+        run = partial(solving.solve, problem, seed=seed, threads=threads, progress=progress)
+        began = 0.0
+        if adaptive is not None:
+            problem.require_ratio("--adaptive")
+            first = run(dimensions=dimensions, time_limit=time_limit and time_limit / 4)
+            given["sites"], began = Sites.adaptive(first.coordinates, adaptive), first.seconds
+            if first.status == "interrupted":
+                time_limit = 1e-3
+        left = time_limit and max(time_limit - began, 1e-3) if began else time_limit
+        result = run(method, time_limit=left, executor=executor, **given)
+    outputs.deliver(replace(result, seconds=result.seconds + began))
+
+
+def _start(path: Path) -> Any:
+    return read_solution(path).permutation if is_solution(path) else load(path)
+
+
+solve.__doc__ = "Map the objects of a file or of bundled data, by one of these methods:\n\n\b\n" + (
+    "\n".join(f"{method.name:<7} {method.summary}" for method in METHODS.values())
+)

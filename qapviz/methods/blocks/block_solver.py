@@ -9,6 +9,7 @@ from qapviz.common import checks
 from qapviz.common.arrays import Ints
 from qapviz.formulations.sizes import choices_and_placings
 from qapviz.formulations.symmetry import canonical_image
+from qapviz.formulations.table import ModelLike
 from qapviz.lattice import Lattice
 from qapviz.solvers import dispatch
 from qapviz.solvers.interface import Settings
@@ -37,7 +38,7 @@ class BlockSolver:
     def __init__(
         self,
         budget: Budget,
-        model: str | None,
+        model: ModelLike | None,
         solver: str | None,
         reduce: bool,
         node_limit: int | None,
@@ -45,16 +46,15 @@ class BlockSolver:
     ) -> None:
         unnamed = model is None and solver is None
         self._model, self._solver = dispatch.choose("ip" if unnamed else model, solver)
-        if node_limit is not None:
-            node_limit = checks.whole_number("node_limit", node_limit)
-        self._node_limit = node_limit
+        asked = dispatch.solver_settings(self._solver, node_limit=node_limit, log=log)
+        self._node_limit, self._log = asked["node_limit"], asked["log"]
         self._budget = budget
-        self._reduce, self._log = checks.flag("reduce", reduce), checks.flag("solver_log", log)
+        self._reduce = checks.flag("reduce", reduce)
         self.counts = Counts()
 
     @property
     def names(self) -> dict[str, str]:
-        return ({"model": self._model} if self._model else {}) | {"solver": self._solver}
+        return ({"model": self._model.name} if self._model else {}) | {"solver": self._solver}
 
     def place(self, sub: Subproblem) -> Ints:
         """The best assignment found for objects that have none on this level yet."""
@@ -100,7 +100,7 @@ class BlockSolver:
     def _nodes(self, sub: Subproblem) -> int:
         if self._model is None:
             return NATIVE_NODES
-        variables = sum(map(len, sub.candidates)) + (_terms(sub) if self._model == "ip" else 0)
+        variables = sum(map(len, sub.candidates)) + _terms(sub) * self._model.placings_are_variables
         return max(MODEL_WORK // variables, 1)
 
     def _call_solver(self, sub: Subproblem, start: Ints) -> tuple[Ints, bool]:

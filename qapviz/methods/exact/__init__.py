@@ -1,70 +1,71 @@
-"""A lattice map with a proof of optimality, or with a bound if the proof is cut short."""
+"""A map on sites with a proof of optimality, or with a bound if the proof is cut short."""
 
+import warnings
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from qapviz.budget import Status
 from qapviz.common import checks
-from qapviz.common.arrays import Ints
 from qapviz.errors import InputError
-from qapviz.formulations.sizes import check_room, wants_symmetry_rows
-from qapviz.lattice import Lattice
-from qapviz.maps.scoring import score
+from qapviz.formulations.table import ModelLike
+from qapviz.methods.exact.outcome import outcome
 from qapviz.methods.exact.start import first_map
 from qapviz.methods.run import Run
 from qapviz.result import Result, Step
-from qapviz.solvers.dispatch import choose, solve_subproblem
-from qapviz.solvers.interface import Settings
-from qapviz.subproblem import Subproblem
+from qapviz.sites import Sites
+from qapviz.solvers.dispatch import AGREEMENT, choose, solve_subproblem, solver_settings
+from qapviz.solvers.interface import OWN_OBJECTIVE, Settings
+from qapviz.subproblem import Pins, Subproblem
 
 
 def exact(
     run: Run,
     *,
-    lattice: Lattice,
-    model: str | None = None,
+    sites: Sites,
+    model: ModelLike | None = None,
     solver: str | None = None,
-    pins: Mapping[Any, Any] | None = None,
-    mask: Any = None,
+    pins: Pins | None = None,
+    mask: ArrayLike | None = None,
+    capacity: int | None = None,
     symmetry: bool | None = None,
+    cuts: str | None = None,
+    gap: float | None = None,
+    node_limit: int | None = None,
     warm_start: bool = True,
+    solver_options: Mapping[str, Any] | None = None,
     solver_log: bool = False,
+    executor: Executor | None = None,
 ) -> Result:
-    """`symmetry` adds the symmetry rows to any model; `warm_start` gives the solver DACN's map."""
+    """`symmetry` adds the symmetry rows to any model; `warm_start` gives the solver a good map."""
     warm_start = checks.flag("warm_start", warm_start)
-    solver_log = checks.flag("solver_log", solver_log)
-    model, solver = choose(model, solver)
-    if model is not None:
-        symmetry = wants_symmetry_rows(model, symmetry)
-        check_room(model, run.problem, lattice, pins, mask)
-    elif symmetry is not None:
-        raise InputError(
-            "The option 'symmetry' is for a model's rows, and the solver 'native' builds no model. "
-            "Leave it out, or name a model."
-        )
-    sub = Subproblem.whole(run.problem, lattice, pins, mask)
+    formulation, solver = choose(model, solver, sites, symmetry=symmetry, cuts=cuts)
+    asked = solver_settings(solver, gap, node_limit, solver_options, solver_log)
+    if formulation is not None:
+        if executor is not None:
+            raise InputError("Only the solver 'native' can spread its work over an executor.")
+        formulation.check_room(run.problem, sites, pins, mask)
+    sub = Subproblem.whole(run.problem, sites, pins, mask, capacity)
     start = first_map(run, sub)  # comes back if nothing better is found
-
-    def step(stage: str, assignment: Ints) -> Step:
-        return Step(
-            stage, run.budget.elapsed, score(run.problem, sub.lattice.centres(assignment)).objective
-        )
-
-    history = [step("start", start)]
-    settings = Settings(run.budget, run.threads, start if warm_start else None, log=solver_log)
-    solution = solve_subproblem(sub, settings, model, solver, symmetry)
-    best = start if solution.assignment is None else solution.assignment
-    if not warm_start and solution.status != Status.OPTIMAL:
-        best = min(best, start, key=sub.cost)
-    history.append(step("solver", best))
-    bound = np.inf if solution.status == Status.OPTIMAL else solution.bound  # cut to the objective
-    return run.on_lattice(
-        sub.lattice,
-        best,
-        status=solution.status,
-        bound=bound,
-        details=solution.details,
-        history=history,
+    first = Step("start", run.budget.elapsed, sub.cost(start))
+    settings = Settings(
+        run.budget, run.threads, start if warm_start else None, executor=executor, **asked
     )
+    solution = solve_subproblem(sub, settings, formulation, solver)
+    found = solution.assignment
+    worse = found is None or sub.cost(found) > first.objective * (1 + AGREEMENT)
+    if formulation is None or formulation.built_in:
+        if worse:  # which would also show up a false proof
+            solution = replace(solution, assignment=start)
+    elif found is None:
+        solution = replace(solution, assignment=start)
+    elif worse and solution.status == Status.OPTIMAL and OWN_OBJECTIVE not in solution.details:
+        warnings.warn(
+            f"The model {formulation.name!r} rules out a map that costs only "
+            f"{first.objective:,.10g}. Its optimum is the best among the maps that it allows.",
+            stacklevel=2,
+        )
+    return outcome(run, sub, solution, formulation.conditions if formulation else (), [first])

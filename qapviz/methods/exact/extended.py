@@ -1,33 +1,59 @@
-"""The Result of a model that a user holds, and may have extended."""
+"""The Result of a model that a user holds, and may have changed."""
 
-import math
+import warnings
+from dataclasses import replace
 
 import pyomo.environ as pyo
 
-from qapviz.budget import Status
-from qapviz.formulations.building import minimises_cost, objective_of, origin_of
+from qapviz.formulations.building import origin_of, sign_of
+from qapviz.formulations.changes import changes_to
+from qapviz.methods.exact.outcome import outcome
 from qapviz.methods.exact.start import first_map
 from qapviz.methods.run import Run
 from qapviz.result import Result
-from qapviz.solvers.interface import Settings
+from qapviz.solvers.dispatch import vetted, without_claim
+from qapviz.solvers.interface import OWN_BOUND, OWN_OBJECTIVE, Settings, Solution
 from qapviz.solvers.mip.built import solve_built
 
 
 def solve_extended(
-    run: Run, model: pyo.ConcreteModel, solver: str, warm_start: bool, solver_log: bool
+    run: Run,
+    model: pyo.ConcreteModel,
+    solver: str,
+    settings: Settings,
+    warm_start: bool,
+    load_solution: bool,
 ) -> Result:
-    sub = origin_of(model).sub
-    settings = Settings(run.budget, run.threads, first_map(run, sub), log=solver_log)
-    solution = solve_built(model, solver, settings, warm_start)
+    origin, changes = origin_of(model), changes_to(model)
+    if changes.symmetry_at_risk:
+        warnings.warn(
+            "The model has symmetry rows beside your own changes. If those tell a map from its "
+            "mirror image, the best map may be cut off. Build the model without symmetry rows.",
+            stacklevel=3,
+        )
+    settings = replace(settings, start=first_map(run, origin.sub))
+    solution = solve_built(model, changes, solver, settings, warm_start, load_solution)
     assert solution.assignment is not None
-    assert solution.objective is not None
-    details, bound = dict(solution.details), None
-    if minimises_cost(model):
-        bound = math.inf if solution.status == Status.OPTIMAL else solution.bound
-    else:
-        sign = 1 if objective_of(model).sense == pyo.minimize else -1
-        details["model_objective"] = sign * solution.objective
-        details["model_bound"] = sign * solution.bound if math.isfinite(solution.bound) else None
-    return run.on_lattice(
-        sub.lattice, solution.assignment, status=solution.status, bound=bound, details=details
-    )
+    allowed = origin.restrictions
+    if allowed and allowed.breaches(run.problem.labels, origin.sub.sites, solution.assignment):
+        allowed = replace(allowed, capacity=None)  # the user has dropped those rows
+    if changes.objective:
+        solution = _about_own_objective(solution, sign_of(model))
+    elif changes.overpriced:
+        warnings.warn(
+            "The model's own variables are held, so it may price a map above its true cost, and "
+            "its optimum proves nothing about maps. To rule maps out, restrict x.",
+            stacklevel=3,
+        )
+        solution = without_claim(solution)
+    elif changes.dropped or not origin.formulation.built_in:
+        solution = vetted(solution, origin.sub, settings, "The model, as it stands,")
+    conditions = [*origin.formulation.conditions, *changes.conditions]
+    return outcome(replace(run, restrictions=allowed), origin.sub, solution, conditions)
+
+
+def _about_own_objective(solution: Solution, sign: int) -> Solution:
+    """The status stays, and now speaks of the user's objective."""
+    details = without_claim(solution).details
+    details |= {name: details[name] and sign * details[name] for name in (OWN_OBJECTIVE, OWN_BOUND)}
+    return replace(solution, details=details, course=())

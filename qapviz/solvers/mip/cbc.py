@@ -14,9 +14,9 @@ import numpy as np
 import pulp
 
 from qapviz.budget import Status
-from qapviz.errors import SolverError
+from qapviz.errors import InputError, SolverError
 from qapviz.solvers.interface import Settings
-from qapviz.solvers.mip.catalogue import RELATIVE_GAP, Outcome, Report, cbc_program
+from qapviz.solvers.mip.catalogue import MOST_NODES, Outcome, Report, cbc_program, wanted_gap
 from qapviz.solvers.mip.program import Program
 
 POLL_SECONDS = 0.05
@@ -31,6 +31,9 @@ BOUNDS = [
     )
 ]
 LOG_ROUNDING = 1e-5
+REFUSAL = re.compile(
+    r"^.*(?:No match for|Unrecognized|nknown|illegal|valid range|not a valid).*$", re.MULTILINE
+)
 NODES = re.compile(r"^Enumerated nodes: +(\d+)", re.MULTILINE)
 
 
@@ -46,6 +49,8 @@ def solve(program: Program, settings: Settings, report: Report) -> Outcome:
             arguments += ["-mips", "start.txt"]
         arguments += [*_options(settings), "-solve", "-solution", "answer.txt"]
         log = _run(arguments, folder, settings, report)
+        if settings.options and (refusal := REFUSAL.search(log)):
+            raise InputError(f"CBC refused an option: {refusal[0].strip()}. See CBC's manual.")
         nodes = max(map(int, NODES.findall(log)), default=None)
         if not (folder / "answer.txt").exists():
             if settings.budget.stopped():
@@ -55,7 +60,10 @@ def solve(program: Program, settings: Settings, report: Report) -> Outcome:
         found = files.readsol_MPS(folder / "answer.txt", problem, *names)[1]
     values = np.array([found.get(column.name, 0.0) for column in columns])
     if verdict.startswith("Optimal"):
-        return Outcome(values, float(verdict.split()[-1]), nodes, Status.OPTIMAL)
+        # CBC also calls a map optimal that is only within the gap, and then logs its bound.
+        loose = "gap tolerance" in verdict + log and (settings.gap or settings.options)
+        bound = _bound(log) if loose else float(verdict.split()[-1])
+        return Outcome(values, bound, nodes, Status.OPTIMAL)
     # When it is stopped in preprocessing, CBC may call a feasible model infeasible.
     if verdict.startswith("Stopped") or settings.budget.stopped():
         whole = verdict.startswith("Stopped") and "no integer solution" not in verdict
@@ -89,11 +97,12 @@ def _problem(program: Program) -> tuple[pulp.LpProblem, list[Any]]:
 
 
 def _options(settings: Settings) -> list[str]:
-    options: dict[str, object] = {"ratio": RELATIVE_GAP, "allow": 0, "increment": 1e-6}
+    options: dict[str, object] = {"ratio": wanted_gap(settings), "allow": 0, "increment": 1e-6}
     if math.isfinite(settings.budget.remaining):
         options |= {"timeMode": "elapsed", "sec": settings.budget.remaining}
     if settings.node_limit is not None:
-        options["maxNodes"] = min(settings.node_limit, 2**31 - 1)
+        options["maxNodes"] = min(settings.node_limit, MOST_NODES)
+    options |= settings.options
     return [word for name, value in options.items() for word in (f"-{name}", str(value))]
 
 

@@ -9,6 +9,7 @@ from qapviz.solvers.mip.program import ROUNDING, Program
 
 TARGET = 1e3  # what a good solution's cost is scaled to
 CAP = 16  # no cost need exceed this multiple of a good solution's
+NOISE = 1e-9  # in a variable between 0 and 1 that need not be whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +55,26 @@ class Conditioned:
         """
         cost = self.program.cost
         if capped:
-            cost = np.where(self.discrete, np.minimum(cost, CAP * magnitude), cost)
+            cost = np.where(self._cappable, np.minimum(cost, CAP * magnitude), cost)
         return replace(self.program, cost=cost / magnitude * TARGET, constant=0.0)
 
     def pays_capped(self, values: Floats | None, magnitude: float) -> bool:
-        capped = self.discrete & (self.program.cost > CAP * magnitude)
+        capped = self._cappable & (self.program.cost > CAP * magnitude)
         return values is not None and bool(self.cleaned(values)[capped].any())
+
+    @property
+    def _cappable(self) -> Bools:
+        return self.discrete | ((self.program.lower >= 0) & (self.program.upper <= 1))
 
     def cleaned(self, values: Floats) -> Floats:
         """A solver's values without its rounding errors, which a large cost would magnify."""
         count = self.program.variables
         values, whole = values[:count], values[:count].round()
-        integral = (self.discrete | self.program.integer)[:count] & (abs(values - whole) < ROUNDING)
+        near = (
+            abs(values - whole)
+            < np.where(self.discrete | self.program.integer, ROUNDING, NOISE)[:count]
+        )
+        integral = (self._cappable | self.program.integer)[:count] & near
         return self.program.with_products(np.where(integral, whole, values) + 0.0)
 
 

@@ -1,9 +1,7 @@
 """Pyomo model -> Program. The model is only read."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,49 +13,84 @@ from scipy.sparse import csr_array
 
 from qapviz.common.arrays import Floats, Ints
 from qapviz.errors import InputError
-from qapviz.formulations.building import objective_of, origin_of
-from qapviz.formulations.compact import excess_at, shares
+from qapviz.formulations.building import active_rows, objective_of, origin_of, sign_of
+from qapviz.formulations.compact import shares
+from qapviz.formulations.table import VIOLATED_TRIANGLES
 from qapviz.solvers.mip.program import Program
 from qapviz.solvers.mip.scaling import USUAL_SIZE, in_units, with_usual_rows
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
-AUXILIARIES = {"ip": "y", "compact": "z"}
 
 
-def extract(model: pyo.ConcreteModel, start: Ints | None = None) -> Program:
-    """A model that was built here, and perhaps extended since, with an assignment to begin from."""
+class Extracted(NamedTuple):
+    program: Program
+    variables: list[Any]  # for each column
+    units: Floats  # what a column's 1 is in its variable
+
+
+def extract(
+    model: pyo.ConcreteModel, start: Ints | None = None, *, intact: bool = True
+) -> Extracted:
+    """A model that was built here, and perhaps extended since, with an assignment to begin from.
+
+    Unless it is `intact`, with its own rows and variables as they were built, it is read as it is.
+    """
     for component in model.component_objects(active=True):
         if isinstance(component, ActiveComponent) and component.ctype not in UNDERSTOOD:
             raise InputError(
                 f"{component.name} is a {component.ctype.__name__}, which cannot be handed to the "
                 "solvers. State it as linear or quadratic rows."
             )
-    objective = objective_of(model)
-    goal = objective.expr if objective.sense == pyo.minimize else -objective.expr
+    origin = origin_of(model)
+    formulation, objective = origin.formulation, objective_of(model).expr
+    goal = objective if sign_of(model) == 1 else -objective
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    name = origin_of(model).name
-    if name == "compact":
+    if formulation.unlinearised and intact:
         goal, rows = _unlinearised(model, goal, rows)
     with PauseGC():
         program, variables = read(model, goal, rows)
-    own = {id(model.component(part)) for part in ("x", AUXILIARIES.get(name, "x"))}
+    own = {id(model.component(family)) for family in origin.families}
     added = {v.name: c for c, v in enumerate(variables) if id(v.parent_component()) not in own}
     program = replace(program, added=added)
+    if formulation.cuts == VIOLATED_TRIANGLES and intact:
+        cuts = set(map(id, active_rows(model, "triangle")))
+        program = replace(program, lazy=np.flatnonzero([id(row) in cuts for row in rows]))
     if start is not None:
-        nonzero = {id(variable): value for variable, value in _values(model, start)}
-        values = np.array([nonzero.get(id(variable), 0.0) for variable in variables])
+        values = _start(model, start, variables, intact)
         values[list(added.values())] = np.nan
         program = replace(program, start=program.with_products(values))
-    if name == "compact":  # any z that are left hold costs, whose scale is the data's
-        largest = max(abs(row.lb) for row in model.excess.values()) or 1.0
-        is_z = [v.parent_component() is model.z and v.is_continuous() for v in variables]
-        program = in_units(program, np.where(is_z, largest / USUAL_SIZE, 1.0))
-    return with_usual_rows(program)
+    units = np.ones(len(variables))
+    if formulation.unlinearised:  # any z that are left hold costs, whose scale is the data's
+        largest = max((abs(row.lb or 0) for row in active_rows(model, "excess")), default=0)
+        z = model.component("z")
+        units[[v.parent_component() is z and v.is_continuous() for v in variables]] = (
+            largest or USUAL_SIZE
+        ) / USUAL_SIZE
+        program = in_units(program, units)
+    return Extracted(with_usual_rows(program), variables, units)
+
+
+def load(model: pyo.ConcreteModel, extracted: Extracted, values: dict[int, float]) -> None:
+    """Give the model's variables these values of the columns."""
+    origin, known = origin_of(model), set(map(id, extracted.variables))
+    whole = np.zeros(len(extracted.variables))
+    whole[list(values)] = list(values.values())
+    for variable, value in zip(
+        extracted.variables, (whole * extracted.units).tolist(), strict=True
+    ):
+        variable.set_value(value, skip_validation=True)
+    z = model.component("z")
+    if origin.formulation.unlinearised and z is not None:  # the solver had z of its own
+        for choice, share in shares(model, origin.sub):
+            if id(z[choice]) not in known:
+                slack = (share.most - share.least) * (1 - model.x[choice].value)
+                z[choice].value = max(pyo.value(share.cost) - share.least - slack, 0.0)
 
 
 def read(model: pyo.ConcreteModel, goal: Any, rows: list[Any]) -> tuple[Program, list[Any]]:
     """The Program of this objective and these rows, and the variable of each column."""
-    reader = _Reader(list(model.x.values()))
+    choices = sorted(model.x)
+    reader = _Reader([model.x[choice] for choice in choices])
     constants = np.array([reader.add(row.body, row) for row in rows])
     constant = reader.add(goal, None)
     variables, products = reader.variables, np.array([*reader.products], np.int64).reshape(-1, 2)
@@ -80,7 +113,7 @@ def read(model: pyo.ConcreteModel, goal: Any, rows: list[Any]) -> tuple[Program,
         lower=np.concatenate([lower, np.where(in_unit_range, 0.0, -np.inf)]),
         upper=np.concatenate([upper, np.where(in_unit_range, 1.0, np.inf)]),
         integer=np.concatenate([integer, integer[products].all(axis=1)]),
-        choices=np.array(list(model.x)),
+        choices=np.array(choices),
         products=products,
     )
     return program, variables
@@ -99,7 +132,13 @@ class _Reader:
 
     def add(self, expression: Any, row: Any) -> float:
         """Append an expression's terms, and return its constant."""
-        terms = generate_standard_repn(expression)
+        try:
+            terms = generate_standard_repn(expression)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{'The objective' if row is None else row.name} uses a parameter or a fixed "
+                "variable that has no value. Give it one, as in x[0, 0].fix(1)."
+            ) from None
         if terms.nonlinear_expr is not None:
             raise InputError(
                 f"{'The objective' if row is None else row.name} is neither linear nor quadratic, "
@@ -125,31 +164,34 @@ def _limits(bounds: list[tuple[float | None, float | None]]) -> tuple[Floats, Fl
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
 
-def _values(model: pyo.ConcreteModel, assignment: Ints) -> Iterator[tuple[Any, float]]:
-    """The formulation's own variables that an assignment makes other than 0."""
-    origin, cells = origin_of(model), assignment.tolist()
-    yield from ((model.x[choice], 1.0) for choice in enumerate(cells))
-    if origin.name == "ip":
-        for i, j in combinations(model.objects, 2):
-            yield model.y[i, j, cells[i], cells[j]], 1.0
-    if origin.name == "compact":
-        for i, k in enumerate(cells):
-            yield model.z[i, k], excess_at(origin.sub, cells, i)
+def _start(
+    model: pyo.ConcreteModel, assignment: Ints, variables: list[Any], intact: bool
+) -> Floats:
+    """The variables' values at an assignment; NaN where the solver must work them out."""
+    origin, sites = origin_of(model), assignment.tolist()
+    nonzero = {id(model.x[choice]): 1.0 for choice in enumerate(sites)}
+    known = {id(model.x)}
+    if origin.formulation.values and intact:
+        others = list(origin.formulation.values(model, origin.sub, sites))
+        nonzero |= {id(variable): value for variable, value in others}
+        known |= {id(variable.parent_component()) for variable, _ in others}
+    return np.array(
+        [
+            nonzero.get(id(v), 0.0 if id(v.parent_component()) in known else np.nan)
+            for v in variables
+        ]
+    )
 
 
 def _unlinearised(model: pyo.ConcreteModel, goal: Any, rows: list[Any]) -> tuple[Any, list[Any]]:
     """The compact model with each z put back as the product that it stands for.
 
-    Its rows hold costs, so they are best written anew once the costs are scaled. A model whose
-    z or their rows have been worked on is left as it is.
+    Its rows hold costs, so they are best written anew once the costs are scaled. A model with
+    other rows on z is left as it is.
     """
     others = [row for row in rows if row.parent_component() is not model.component("excess")]
     used = (v.parent_component() for row in others for v in identify_variables(row.body))
-    if (
-        len(rows) - len(others) != len(model.z)
-        or any(z.fixed or z.bounds != (0, None) or z.is_integer() for z in model.z.values())
-        or any(component is model.z for component in used)
-    ):
+    if any(component is model.z for component in used):
         return goal, rows
     products = {
         id(model.z[choice]): model.x[choice] * (share.cost - share.least)

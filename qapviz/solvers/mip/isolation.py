@@ -39,6 +39,21 @@ serve{call}
 """
 
 
+class _Course:
+    """The objective and the bound, each time that one of them has moved."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._moments: list[tuple[float, float, float]] = []
+
+    def after(self, news: Solution) -> Solution:
+        if news.objective is not None:
+            moment = (self._budget.elapsed, news.objective, news.bound)
+            if not self._moments or self._moments[-1][1:] != moment[1:]:
+                self._moments.append(moment)
+        return replace(news, course=tuple(self._moments))
+
+
 class Worker:
     def __init__(self) -> None:
         self._ready = False
@@ -69,23 +84,31 @@ class Worker:
         while not self._ready and not budget.stopped():
             self._ready = self._receive(log=False)[0] == "ready"
 
-    def run(self, job: str, arguments: tuple[Any, ...], settings: Settings, known: Solution) -> Any:
-        budget, deadline = settings.budget, math.inf
+    def run(
+        self, job: str, arguments: tuple[Any, ...], settings: Settings, known: Solution
+    ) -> Solution | Exception:
+        budget, deadline, course = settings.budget, math.inf, _Course(settings.budget)
         self.load(budget)
         if stop := budget.stopped():
             return replace(known, status=stop)
         seconds = max(budget.remaining, 1e-9)
-        self._connection.send((job, arguments, replace(settings, budget=Budget()), seconds))
+        sent = replace(settings, budget=Budget(), executor=None)
+        self._connection.send((job, arguments, sent, seconds))
         while time.perf_counter() < deadline:
             kind, content = self._receive(settings.log)
+            if kind == "printed":
+                sys.stdout.write(content)
+                continue
             if kind == "error":
-                raise content
+                # Some solvers call it an error to be stopped.
+                stop = budget.stopped() if isinstance(content, SolverError) else None
+                return content if stop is None else replace(known, status=stop)
             if kind == "answer":
-                answer, stop = content
+                answer, stop = course.after(content[0]), content[1]
                 if answer.status == Status.TIME_LIMIT:
                     return replace(answer, status=budget.stopped() or stop or answer.status)
                 return answer
-            known = content or known
+            known = course.after(content) if content else known
             budget.report(Progress("proving", objective=known.objective, bound=known.bound))
             if deadline == math.inf and budget.stopped():
                 deadline = time.perf_counter() + GRACE_SECONDS
@@ -132,8 +155,10 @@ def run_in_worker(
     if stop := settings.budget.stopped():
         return replace(known, status=stop)
     with _borrowed_worker() as worker:
-        solution: Solution = worker.run(job, arguments, settings, known)
-    return solution
+        answer = worker.run(job, arguments, settings, known)
+    if isinstance(answer, Exception):  # raised only now, since the worker is fit for another job
+        raise answer
+    return answer
 
 
 def warm_up(budget: Budget) -> None:

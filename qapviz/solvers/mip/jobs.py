@@ -1,16 +1,22 @@
 """What the worker process is asked to do. Each job also takes its Settings and a publisher."""
 
+import io
 import math
 import time
+import traceback
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from qapviz.errors import InputError
 from qapviz.formulations.building import build
-from qapviz.formulations.symmetry import canonical_image
+from qapviz.formulations.table import Formulation
 from qapviz.solvers.interface import Settings, Solution
 from qapviz.solvers.mip import highs
+from qapviz.solvers.mip.catalogue import FormulationError
 from qapviz.solvers.mip.conditioning import TARGET, Conditioned
 from qapviz.solvers.mip.extraction import extract
 from qapviz.solvers.mip.linearisation import linearised
@@ -18,20 +24,19 @@ from qapviz.solvers.mip.program import Program
 from qapviz.solvers.mip.proving import solve_program
 from qapviz.subproblem import Subproblem
 
-Publish = Callable[[Solution], None]
+Publish = Callable[[Solution | str], None]  # news, or what a user's function has printed
 
 
 def build_and_solve(
     sub: Subproblem,
-    model: str,
-    symmetry: bool,
+    formulation: Formulation,
     solver: str,
     linear: bool,
     settings: Settings,
     publish: Publish,
 ) -> Solution:
     started = time.perf_counter()
-    program = _program(sub, model, symmetry, settings)
+    program = _program(sub, formulation, settings, publish)
     building = time.perf_counter() - started
 
     def with_building(solution: Solution) -> Solution:
@@ -42,29 +47,53 @@ def build_and_solve(
     )
 
 
-def relax(
-    sub: Subproblem, model: str, symmetry: bool, settings: Settings, publish: Publish
+def build_and_relax(
+    sub: Subproblem, formulation: Formulation, settings: Settings, publish: Publish
 ) -> Solution:
-    """The bound is that of the linear relaxation, of the compact form for a quadratic model."""
-    costs = Conditioned.of(_program(sub, model, symmetry, settings))
+    return relax_program(_program(sub, formulation, settings, publish), settings, publish)
+
+
+def relax_program(program: Program, settings: Settings, publish: Publish) -> Solution:
+    """The optimum of the linear relaxation, which for a quadratic model is its linearisation's."""
+    costs = Conditioned.of(program)
     magnitude = costs.magnitude(None)
-    program = linearised(costs.scaled(magnitude, capped=False))
-    relaxed = replace(program, integer=np.zeros_like(program.integer), start=None)
-    outcome = highs.solve(relaxed, settings, lambda _: None)
-    bound = outcome.bound * magnitude / TARGET if math.isfinite(outcome.bound) else costs.floor
-    return Solution(None, costs.program.constant + bound, outcome.status)
+    outcome = highs.solve_relaxed(linearised(costs.scaled(magnitude, capped=False)), settings)
+    bound = outcome.bound * magnitude / TARGET if outcome.bound > -math.inf else costs.floor
+    values = np.zeros(0) if outcome.values is None else outcome.values[: program.variables]
+    nonzero = {column: float(values[column]) for column in np.flatnonzero(values).tolist()}
+    return Solution(None, costs.program.constant + bound, outcome.status, values=nonzero)
 
 
-def _program(sub: Subproblem, model: str, symmetry: bool, settings: Settings) -> Program:
+def _program(
+    sub: Subproblem, formulation: Formulation, settings: Settings, publish: Publish
+) -> Program:
     start = settings.start
-    if start is not None and symmetry and sub.symmetric:
-        start = canonical_image(sub.grid, start)
-    # The compact rows hold costs, so `linearised` writes them once the costs are scaled.
-    return extract(build("qap" if model == "compact" else model, sub, symmetry), start)
+    if start is not None and formulation.has_symmetry_rows(sub):
+        start = formulation.symmetry_rows.image(sub, start)
+    if (quadratic := formulation.unlinearised) is not None:
+        formulation = replace(formulation, function=quadratic, values=None, unlinearised=None)
+    own = formulation.built_in
+    model = build(formulation, sub) if own else _users_model(formulation, sub, publish)
+    return extract(model, start).program
+
+
+def _users_model(formulation: Formulation, sub: Subproblem, publish: Publish) -> Any:
+    printed = io.StringIO()
+    try:
+        with redirect_stdout(printed):
+            model = build(formulation, sub)
+    except InputError:
+        raise
+    except Exception:
+        raise FormulationError(traceback.format_exc()) from None
+    if printed.getvalue():
+        publish(printed.getvalue())
+    return model
 
 
 JOBS: dict[str, Callable[..., Solution]] = {
     "build_and_solve": build_and_solve,
+    "build_and_relax": build_and_relax,
     "solve_program": solve_program,
-    "relax": relax,
+    "relax_program": relax_program,
 }

@@ -1,35 +1,42 @@
 """Any other solver that Pyomo knows, such as Gurobi or CPLEX."""
 
 import math
+import signal
+import time
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.opt import SolutionStatus
 from pyomo.opt import TerminationCondition as Ending
 
 from qapviz.budget import Status
+from qapviz.common.arrays import Floats
 from qapviz.errors import SolverError
 from qapviz.solvers.interface import Settings
-from qapviz.solvers.mip.catalogue import RELATIVE_GAP, Outcome, Report
+from qapviz.solvers.mip.catalogue import (
+    MOST_NODES,
+    OPTION_NAMES,
+    TIME,
+    Outcome,
+    Report,
+    pyomo_family,
+    wanted_gap,
+)
 from qapviz.solvers.mip.program import Program
 
-# What each family calls its relative gap, time limit, threads and node limit.
-OPTION_NAMES = {
-    "gurobi": ("MIPGap", "TimeLimit", "Threads", "NodeLimit"),
-    "cplex": ("mip_tolerances_mipgap", "timelimit", "threads", "mip_limits_nodes"),
-    "xpress": ("miprelstop", "timelimit", "threads", "maxnode"),
-    "highs": ("mip_rel_gap", "time_limit", None, "mip_max_nodes"),
-    "scip": ("limits/gap", "limits/time", None, "limits/totalnodes"),
-    "glpk": (None, "tmlim", None, None),
-}
 PROVED = (Ending.optimal, Ending.globallyOptimal)
 FAILED = (Ending.error, Ending.unbounded, Ending.infeasibleOrUnbounded, Ending.licensingProblems)
 
 
 def solve(name: str, program: Program, settings: Settings, report: Report) -> Outcome:
-    model = _model(program)
+    started, model = time.perf_counter(), _model(program)
     solver = pyo.SolverFactory(name)
-    keywords = {"tee": settings.log, "load_solutions": False, "options": _options(name, settings)}
+    # The solver's clock starts only once Pyomo has handed the model over, which takes about as long
+    # again. It must stop by itself, since it reports nothing until then.
+    seconds = settings.budget.remaining - 2 * (time.perf_counter() - started)
+    options = _options(name, settings, max(seconds, 0.01)) | dict(settings.options)
+    keywords = {"tee": settings.log, "load_solutions": False, "options": options}
     if program.start is not None and getattr(solver, "warm_start_capable", bool)():
         keywords["warmstart"] = True
     try:
@@ -38,34 +45,41 @@ def solve(name: str, program: Program, settings: Settings, report: Report) -> Ou
         results = solver.solve(model, **keywords)
     except Exception as error:  # each interface raises errors of its own, as for a licence
         raise SolverError(f"The solver {name!r} failed: {error}") from None
+    finally:  # some solvers take Ctrl-C over, and do not give it back
+        signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
     ending = results.solver.termination_condition
     if ending == Ending.infeasible:
         return Outcome(None, math.inf, status=Status.OPTIMAL)
-    if ending in FAILED:
+    values, bound = _values(model, program, results), results.problem.lower_bound
+    bound = float(bound) if isinstance(bound, int | float) and abs(bound) < 1e20 else -math.inf
+    if ending in FAILED and values is None:  # Pyomo calls it an error, too, when a limit stops one
         raise SolverError(f"The solver {name!r} ended with the status: {ending}.")
-    values = None
-    if len(results.solution):
-        results.solver.status = pyo.SolverStatus.ok  # or Pyomo would refuse a stopped run's map
-        model.solutions.load_from(results)
-        values = program.with_products(np.array([v.value or 0.0 for v in model.v.values()]))
-        values = values if program.allows(values, tolerance=1e-5) else None
-    bound = results.problem.lower_bound
-    bound = float(bound) if isinstance(bound, int | float) and bound < math.inf else -math.inf
     finished = ending in PROVED or ending == Ending.locallyOptimal
     if finished and values is None:
         raise SolverError(f"The solver {name!r} gave no integer solution. Use an integer solver.")
-    return Outcome(values, bound, status=Status.OPTIMAL if finished else Status.TIME_LIMIT)
+    timed_out = time.perf_counter() - started >= seconds
+    status = Status.OPTIMAL if finished else Status.TIME_LIMIT
+    return Outcome(values, bound, status=status, stopped_by=TIME if timed_out else None)
 
 
-def _options(name: str, settings: Settings) -> dict[str, Any]:
-    seconds: float | None = settings.budget.remaining
-    if seconds == math.inf:
-        seconds = None
-    elif name == "glpk":
-        seconds = max(int(settings.budget.remaining), 1)
-    values = (RELATIVE_GAP, seconds, settings.threads, settings.node_limit)
-    keys = next((keys for family, keys in OPTION_NAMES.items() if family in name), ())
-    return {key: x for key, x in zip(keys, values, strict=False) if key and x is not None}
+def _values(model: pyo.ConcreteModel, program: Program, results: Any) -> Floats | None:
+    if not len(results.solution):
+        return None
+    results.solver.status = pyo.SolverStatus.ok  # or Pyomo would refuse a stopped run's map
+    results.solution(0).status = SolutionStatus.feasible
+    model.solutions.load_from(results)
+    values = program.with_products(np.array([v.value or 0.0 for v in model.v.values()]))
+    return values if program.allows(values, tolerance=1e-5) else None
+
+
+def _options(name: str, settings: Settings, seconds: float) -> dict[str, Any]:
+    if (family := pyomo_family(name)) is None:
+        return {}
+    limit = None if seconds == math.inf else max(int(seconds), 1) if family == "glpk" else seconds
+    nodes = settings.node_limit and min(settings.node_limit, MOST_NODES)
+    values = (wanted_gap(settings), 0.0, limit, settings.threads, nodes)
+    named = zip(OPTION_NAMES[family], values, strict=True)
+    return {key: value for key, value in named if key and value is not None}
 
 
 def _model(program: Program) -> pyo.ConcreteModel:

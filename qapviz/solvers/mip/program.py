@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Program:
     products: Ints  # a row of two column numbers for each product
     start: Floats | None = None  # values to begin from; NaN where the solver must work them out
     added: dict[str, int] = field(default_factory=dict)  # the columns of a user's own variables
+    lazy: Ints | None = None  # rows that are implied, and wanted only where the root LP breaks them
 
     @property
     def variables(self) -> int:
@@ -87,6 +88,13 @@ class Program:
         whole = (np.minimum(abs(x), abs(x - 1)) < ROUNDING).all()
         once = np.array_equal(objects, np.unique(self.choices[:, 0]))
         return cells if whole and once else None
+
+    def relaxed(self) -> "Program":
+        return replace(self, integer=np.zeros_like(self.integer), start=None)
+
+    def only_rows(self, kept: Bools) -> "Program":
+        lower, upper = self.row_lower[kept], self.row_upper[kept]
+        return replace(self, matrix=self.matrix[kept], row_lower=lower, row_upper=upper, lazy=None)
 
     def groups(self) -> Ints:
         """For each variable, the number of a row by which it and others sum to 1, or else -1."""

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from qapviz.common.arrays import Floats
 from qapviz.errors import InputError
 from qapviz.solvers.interface import Settings, Solution
 from qapviz.solvers.mip import highs
-from qapviz.solvers.mip.catalogue import Outcome, backend
+from qapviz.solvers.mip.catalogue import TIME, Backend, Outcome
 from qapviz.solvers.mip.conditioning import TARGET, Conditioned
 from qapviz.solvers.mip.linearisation import linearised
 from qapviz.solvers.mip.program import Program
+from qapviz.solvers.mip.separation import with_violated_rows
 
 TOLERANCE = 1e-6  # how far, relatively, a proved objective may lie from the solver's bound
 RESCALE_BELOW = 1e-2  # an optimum this far below the expected cost is proved again at its own scale
 NEWS_SECONDS = 0.05
+LATE_SECONDS = 0.1  # a solver that stops with no more time left than this has stopped for that
 
 
 def solve_program(
@@ -30,19 +33,22 @@ def solve_program(
     publish: Callable[[Solution], None],
 ) -> Solution:
     """With `linear`, the solver gets no products. An infeasible Program has an infinite bound."""
-    record = _Record(Conditioned.of(program), publish)
-    record.offer(_completed(record.costs, settings))
+    record = _Record(Conditioned.of(program), settings, publish)
+    if record.offer(completed(program, settings)):
+        record.start_objective = record.costs.program.constant + record.value
     publish(record.solution(Status.TIME_LIMIT))
     capped = True
     while True:
         record.magnitude = record.costs.magnitude(record.best)
         scaled = replace(record.costs.scaled(record.magnitude, capped), start=record.best)
+        if scaled.lazy is not None and not len(scaled.products):
+            scaled = with_violated_rows(scaled, settings, record.note)
         handed = linearised(scaled) if linear else scaled
         record.details |= {"variables": handed.variables, "rows": handed.rows}
         publish(record.solution(Status.TIME_LIMIT))
-        outcome = record.run(solver, handed, settings)
+        outcome = record.run(solver, handed)
         if outcome.status != Status.OPTIMAL or record.best is None:
-            return record.solution(outcome.status)
+            return record.unproved(outcome)
         needed = record.costs.magnitude(record.best)
         if record.value <= record.costs.floor:
             return record.solution(Status.OPTIMAL)
@@ -54,18 +60,40 @@ def solve_program(
             gap = abs(record.value - outcome.bound * record.unit)
             objective = record.costs.program.constant + record.value
             borne_out = gap <= TOLERANCE * max(needed, abs(objective))
-            return record.solution(Status.OPTIMAL if borne_out else Status.CONVERGED)
+            return record.solution(Status.OPTIMAL) if borne_out else record.unproved(outcome)
+
+
+def backend(solver: str) -> Backend:
+    """Each is loaded on use, since its package is slow to load, or may be missing."""
+    if solver == "highs":
+        return highs.solve
+    if solver == "cbc":
+        from qapviz.solvers.mip import cbc
+
+        return cbc.solve
+    if solver == "scip":
+        from qapviz.solvers.mip import scip
+
+        return scip.solve
+    from qapviz.solvers.mip import named
+
+    return partial(named.solve, solver)
 
 
 class _Record:
     """The best solution and bound so far, above the Program's constant and in its units."""
 
-    def __init__(self, costs: Conditioned, publish: Callable[[Solution], None]) -> None:
+    def __init__(
+        self, costs: Conditioned, settings: Settings, publish: Callable[[Solution], None]
+    ) -> None:
         self.costs = costs
+        self._budget = settings.budget
+        self._settings = replace(settings, budget=settings.budget.share(1))  # also ends at the gap
         self.magnitude = 1.0
         self.best: Floats | None = None
         self.value = math.inf
         self.bound = costs.floor
+        self.start_objective: float | None = None
         self.details: dict[str, object] = {}
         self._publish = publish
         self._published = self._started = time.perf_counter()
@@ -77,13 +105,25 @@ class _Record:
     def unit(self) -> float:
         return self.magnitude / TARGET
 
-    def run(self, solver: str, program: Program, settings: Settings) -> Outcome:
-        if settings.budget.stopped():
+    @property
+    def within_gap(self) -> bool:
+        objective, gap = self.costs.program.constant + self.value, self._settings.gap
+        return (
+            bool(gap) and self.best is not None and self.value - self.bound <= gap * abs(objective)
+        )
+
+    def run(self, solver: str, program: Program) -> Outcome:
+        if self._settings.budget.stopped() or self.within_gap:
             return Outcome(None, -math.inf)
+        if self._settings.log:
+            print(
+                "The costs are rescaled: a value v in the log below stands for "
+                f"{self.costs.program.constant:.10g} + {self.unit:.10g} * v."
+            )
         solve = backend(solver)
         self._solver_started = time.perf_counter()
-        outcome = solve(program, settings, self._note)
-        self._note(outcome)
+        outcome = solve(program, self._settings, self.note)
+        self.note(outcome)
         self._solver_seconds, self._solver_started = self._solving(), None
         self._earlier_nodes += outcome.nodes or 0
         if outcome.bound == math.inf and self.best is None:
@@ -101,9 +141,26 @@ class _Record:
         self.best, self.value = values, value
         return True
 
+    def unproved(self, outcome: Outcome) -> Solution:
+        """The solution when a solver ends without a proof, and the reason for that."""
+        status = Status.CONVERGED if outcome.status == Status.OPTIMAL else outcome.status
+        if outcome.bound == math.inf and self.best is None:
+            return self.solution(Status.OPTIMAL)
+        if self.value <= self.costs.floor:
+            return self.solution(Status.OPTIMAL)
+        if self.within_gap:
+            self.details["stopped_by"], status = "gap", Status.CONVERGED
+        elif status == Status.TIME_LIMIT and not self._budget.stopped():
+            guess = "node limit" if self._settings.node_limit else "solver"
+            late = self._budget.remaining < LATE_SECONDS
+            cause = outcome.stopped_by or (TIME if late else guess)
+            self.details |= {} if cause == TIME else {"stopped_by": cause}
+        return self.solution(status)
+
     def solution(self, status: Status) -> Solution:
         program, details = self.costs.program, dict(self.details)
         assignment = objective = None
+        values = {}
         if self.best is not None:
             assignment, objective = program.assignment(self.best), program.constant + self.value
             if assignment is None and status == Status.OPTIMAL:
@@ -111,33 +168,41 @@ class _Record:
                     "The model's optimum is no map: x does not put each object wholly in one cell. "
                     "Keep x binary and the rows one_cell active, and use an integer solver."
                 )
+            columns = np.flatnonzero(self.best[: program.variables])
+            values = dict(zip(columns.tolist(), self.best[columns].tolist(), strict=True))
             if program.added:
                 details["values"] = {name: float(self.best[c]) for name, c in program.added.items()}
         bound = self.value if status == Status.OPTIMAL else min(self.bound, self.value)
         solving = self._solving()
         preparing = time.perf_counter() - self._started - solving
-        return Solution(
-            assignment, program.constant + bound, status, details, objective, preparing, solving
+        found = Solution(assignment, program.constant + bound, status, details, objective)
+        return replace(
+            found,
+            build_seconds=preparing,
+            solve_seconds=solving,
+            values=values,
+            start_objective=self.start_objective,
         )
 
     def _solving(self) -> float:
         running = time.perf_counter() - self._solver_started if self._solver_started else 0.0
         return self._solver_seconds + running
 
-    def _note(self, outcome: Outcome) -> None:
+    def note(self, outcome: Outcome) -> None:
         improved = self.offer(outcome.values)
         if math.isfinite(outcome.bound):
             self.bound = max(self.bound, (outcome.bound - TOLERANCE * TARGET) * self.unit)
         if outcome.nodes is not None:
             self.details["nodes"] = self._earlier_nodes + outcome.nodes
+        if self.within_gap:
+            self._settings.budget.interrupt()
         if improved or time.perf_counter() - self._published > NEWS_SECONDS:
             self._publish(self.solution(Status.TIME_LIMIT))
             self._published = time.perf_counter()
 
 
-def _completed(costs: Conditioned, settings: Settings) -> Floats | None:
+def completed(program: Program, settings: Settings) -> Floats | None:
     """The Program's start with its open values worked out, if the rows allow it."""
-    program = costs.program
     if program.start is None:
         return None
     known = ~np.isnan(program.start)
@@ -151,4 +216,4 @@ def _completed(costs: Conditioned, settings: Settings) -> Floats | None:
     held = replace(
         program, cost=cost / (abs(cost).max() or 1), lower=lower, upper=upper, start=None
     )
-    return highs.solve(held, replace(settings, log=False), lambda _: None).values
+    return highs.solve(held, Settings(settings.budget, settings.threads), lambda _: None).values

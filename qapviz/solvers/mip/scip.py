@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,12 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE as Event
 
 from qapviz.budget import Status
-from qapviz.errors import SolverError
+from qapviz.errors import InputError, SolverError
 from qapviz.solvers.interface import Settings
-from qapviz.solvers.mip.catalogue import FEASIBILITY, RELATIVE_GAP, Outcome, Report
+from qapviz.solvers.mip.catalogue import FEASIBILITY, MOST_NODES, Outcome, Report, wanted_gap
 from qapviz.solvers.mip.program import Program
 
 PROVED = ("optimal", "gaplimit")
-LIMITS = ("timelimit", "totalnodelimit", "userinterrupt")
 
 
 def solve(program: Program, settings: Settings, report: Report) -> Outcome:
@@ -24,13 +24,22 @@ def solve(program: Program, settings: Settings, report: Report) -> Outcome:
     variables = _load(scip, program)
     scip.setParams(
         {
-            "limits/gap": RELATIVE_GAP,
+            "limits/gap": wanted_gap(settings),
             "limits/time": min(settings.budget.remaining, 1e20),
-            "limits/totalnodes": settings.node_limit or -1,
+            "limits/totalnodes": min(settings.node_limit or -1, MOST_NODES),
             "misc/catchctrlc": False,
             "numerics/feastol": FEASIBILITY,
         }
     )
+
+    for name, value in settings.options.items():
+        try:
+            scip.setParam(name, value)
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"SCIP has no parameter {name!r}, or it cannot be {value!r}. "
+                "See the list of parameters in SCIP's manual."
+            ) from None
 
     def outcome(with_values: bool, status: Status = Status.TIME_LIMIT) -> Outcome:
         values = None
@@ -52,9 +61,10 @@ def solve(program: Program, settings: Settings, report: Report) -> Outcome:
     try:
         if status == "infeasible":
             return Outcome(None, math.inf, status=Status.OPTIMAL)
-        if status not in PROVED + LIMITS:
+        if status not in (*PROVED, "userinterrupt") and not status.endswith("limit"):
             raise SolverError(f"SCIP ended with the status: {status}.")
-        return outcome(True, Status.OPTIMAL if status in PROVED else Status.TIME_LIMIT)
+        found = outcome(True, Status.OPTIMAL if status in PROVED else Status.TIME_LIMIT)
+        return replace(found, stopped_by="memory" if status == "memlimit" else None)
     finally:
         scip.free()
 

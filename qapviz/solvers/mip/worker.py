@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 
 from qapviz.budget import Budget
 from qapviz.errors import InputError, SolverError
+from qapviz.solvers.mip.catalogue import FormulationError
 from qapviz.solvers.mip.jobs import JOBS
 
 
@@ -31,9 +32,11 @@ def serve(descriptor: int, parent: int) -> None:
             answer = JOBS[job](
                 *arguments,
                 replace(settings, budget=budget),
-                lambda news: connection.send(("news", news)),
+                lambda news: connection.send(
+                    ("printed" if isinstance(news, str) else "news", news)
+                ),
             )
-        except (InputError, SolverError) as error:
+        except (InputError, SolverError, FormulationError) as error:
             connection.send(("error", error))
         else:
             connection.send(("answer", (answer, budget.stopped())))

@@ -1,0 +1,197 @@
+"""The linearisation along a lattice's axes, for fine lattices: models/axes.md."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from itertools import combinations, pairwise, product
+from typing import Any
+
+import numpy as np
+
+from qapviz.common.arrays import Ints
+from qapviz.formulations import pyo, sizes
+from qapviz.formulations.assignment import assignment_model, minimise, total
+from qapviz.formulations.sizes import ModelSize, Shape
+from qapviz.formulations.symmetry import SymmetryRows
+from qapviz.formulations.triangles import Split
+from qapviz.subproblem import Subproblem
+
+INDICES = {
+    **dict.fromkeys(["at", "before", "link_at", "link_before"], "i"),
+    **dict.fromkeys(["joint", "one_step", "link_first", "link_second", "link_step"], "ii"),
+    "step": "iik",
+}
+Key = tuple[int, ...]
+
+
+def axes_model(sub: Subproblem, ceiling: float = math.inf) -> pyo.ConcreteModel:
+    """step[i, j, d] is 1 when i and j lie as far apart on each axis as cell d is from cell 0.
+
+    A step that no map which costs at most the `ceiling` can take is bounded to 0.
+    """
+    model, lattice = assignment_model(sub), sub.grid
+    x, axes, pairs = model.x, range(lattice.dimensions), list(combinations(model.objects, 2))
+    x.domain = pyo.UnitInterval  # `before` settles it, and is the better to branch on
+    model.pairs = pyo.Set(initialize=pairs, dimen=2)
+    cells = _cells_by_position(sub)
+    positions: dict[Key, list[int]] = defaultdict(list)
+    for i, a, p in sorted(cells):
+        positions[i, a].append(p)
+    placings: dict[Key, list[Key]] = defaultdict(list)  # by how far apart they are
+    for (i, j), a in product(pairs, axes):
+        for p, q in product(positions[i, a], positions[j, a]):
+            placings[i, j, a, abs(p - q)].append((i, j, a, p, q))
+    c, steps = _step_costs(sub, list(placings))
+
+    at = model.at = pyo.Var(sorted(cells), bounds=(0, 1))
+    firsts = [(i, a, p) for i, a, p in sorted(cells) if p < positions[i, a][-1]]
+    before = model.before = pyo.Var(firsts, domain=pyo.Binary)
+    joint = model.joint = pyo.Var([t for same in placings.values() for t in same], bounds=(0, 1))
+    step = model.step = pyo.Var([(*pair, d) for pair in c for d in c[pair]], bounds=(0, 1))
+
+    @model.Constraint(list(at))
+    def link_at(model: Any, i: int, a: int, p: int) -> Any:
+        return total(x[i, k] for k in cells[i, a, p]) == at[i, a, p]
+
+    @model.Constraint(firsts)
+    def link_before(model: Any, i: int, a: int, p: int) -> Any:
+        return total(at[i, a, q] for q in positions[i, a] if q <= p) == before[i, a, p]
+
+    @model.Constraint([(i, j, a, p) for i, j in pairs for a in axes for p in positions[i, a]])
+    def link_first(model: Any, i: int, j: int, a: int, p: int) -> Any:
+        return total(joint[i, j, a, p, q] for q in positions[j, a]) == at[i, a, p]
+
+    @model.Constraint([(i, j, a, q) for i, j in pairs for a in axes for q in positions[j, a]])
+    def link_second(model: Any, i: int, j: int, a: int, q: int) -> Any:
+        return total(joint[i, j, a, p, q] for p in positions[i, a]) == at[j, a, q]
+
+    @model.Constraint(model.pairs)
+    def one_step(model: Any, i: int, j: int) -> Any:
+        return total(step[i, j, d] for d in c[i, j]) == 1
+
+    @model.Constraint(list(placings))
+    def link_step(model: Any, i: int, j: int, a: int, t: int) -> Any:
+        this_far = total(joint[placing] for placing in placings[i, j, a, t])
+        return total(step[i, j, d] for d in steps[i, j, a, t]) == this_far
+
+    minimise(model, total(c[i, j][d] * step[i, j, d] for i, j, d in step))
+    least = {pair: min(costs.values()) for pair, costs in c.items()}
+    spare = ceiling * (1 + 1e-9) - math.fsum([*least.values(), *map(min, sub.unary)])
+    for i, j, d in step:
+        if c[i, j][d] - least[i, j] > spare or (d == 0 and sub.capacity == 1):
+            step[i, j, d].setub(0)
+    return model
+
+
+def _cells_by_position(sub: Subproblem) -> dict[Key, list[int]]:
+    """(i, a, p) -> the candidates of object i whose position on axis a is p."""
+    cells: dict[Key, list[int]] = defaultdict(list)
+    for i, candidates in enumerate(sub.candidates):
+        for k, cell in zip(candidates.tolist(), sub.grid.cells(candidates).tolist(), strict=True):
+            for a, p in enumerate(cell):
+                cells[i, a, p].append(k)
+    return dict(cells)
+
+
+def _step_costs(
+    sub: Subproblem, spans: list[Key]
+) -> tuple[dict[Key, dict[int, float]], dict[Key, list[int]]]:
+    """Each pair's cost at each step; and for each (i, j, a, t), the steps that span t on axis a."""
+    reach: dict[Key, list[list[int]]] = defaultdict(lambda: [[] for _ in sub.grid.shape])
+    for i, j, a, t in sorted(spans):
+        reach[i, j][a].append(t)
+    costs: dict[Key, dict[int, float]] = {}
+    steps: dict[Key, list[int]] = defaultdict(list)
+    for (i, j), by_axis in reach.items():
+        offsets = list(product(*by_axis))
+        numbers = sub.grid.numbers(offsets).tolist()
+        costs[i, j] = dict(zip(numbers, sub.costs(i, j, [0], numbers)[0].tolist(), strict=True))
+        for d, offset in zip(numbers, offsets, strict=True):
+            for a, t in enumerate(offset):
+                steps[i, j, a, t].append(d)
+    return costs, steps
+
+
+def axes_size(m: int, shape: Shape, capacity: int | None) -> ModelSize:
+    n, q, pairs = math.prod(shape), len(shape), math.comb(m, 2)
+    lines, squares = sum(shape), sum(side**2 for side in shape)
+    inner = m * (lines - q)
+    return sizes.together(
+        sizes.assignment_size(m, n, capacity),
+        sizes.part(binaries=-m * n),
+        sizes.part(m * lines, 0, m * lines, m * (q * n + lines)),
+        sizes.part(inner, inner, inner, m * ((squares + lines) // 2 - q)),
+        sizes.part(pairs * squares, 0, 2 * pairs * lines, 2 * pairs * (squares + lines)),
+        sizes.part(pairs * n, 0, pairs * (1 + lines), pairs * (n + q * n + squares)),
+    )
+
+
+def axes_across(model: Any, sub: Subproblem, i: int, j: int, split: Split) -> list[Any]:
+    here, there = (sub.grid.cells(sub.candidates[one]).T.tolist() for one in (i, j))
+    if split.axis is None:  # an odd step changes the colour
+        spans = [
+            {abs(p - q) for p in set(a) for q in set(b)} for a, b in zip(here, there, strict=True)
+        ]
+        odd = [offset for offset in product(*map(sorted, spans)) if sum(offset) % 2]
+        return [model.step[i, j, d] for d in sub.grid.numbers(odd).tolist()] if odd else []
+    a, last = split.axis, split.last
+    placings = product(sorted(set(here[a])), sorted(set(there[a])))
+    return [model.joint[i, j, a, p, q] for p, q in placings if (p <= last) != (q <= last)]
+
+
+def across_size(shape: Shape) -> int:
+    by_lines = sum((side**3 - side) // 3 for side in shape)
+    return by_lines + sizes.has_chessboard(shape) * (math.prod(shape) // 2)
+
+
+def _add_symmetry_rows(model: Any, sub: Subproblem) -> None:
+    """The map is pushed into a corner, and the line between two far objects into one octant."""
+    lattice, rows = sub.grid, {}
+    long_axes = [a for a, side in enumerate(lattice.shape) if side > 1]
+    for a in long_axes:
+        rows["shift", a] = total(model.at[i, a, 0] for i in model.objects) >= 1
+    if len(sub) > 1:
+        i, j = _farthest_pair(sub)
+        for a in long_axes:
+            backwards = combinations(range(lattice.shape[a]), 2)
+            rows["mirror", a] = total(model.joint[i, j, a, p, q] for q, p in backwards) == 0
+        offsets = lattice.cells(np.arange(lattice.size))
+        for a, b in _equal_axes(lattice.shape):
+            steep = np.flatnonzero(offsets[:, a] < offsets[:, b]).tolist()
+            rows["turn", a] = total(model.step[i, j, d] for d in steep) == 0
+    model.symmetry = pyo.Constraint(list(rows), rule=rows)
+
+
+def _image(sub: Subproblem, assignment: Ints) -> Ints:
+    cells = sub.grid.cells(assignment)
+    if len(sub) > 1:
+        i, j = _farthest_pair(sub)
+        cells = np.where(cells[i] > cells[j], -cells, cells)
+        for a, b in _equal_axes(sub.grid.shape) * 2:  # two passes sort three axes
+            if cells[j, a] - cells[i, a] < cells[j, b] - cells[i, b]:
+                cells[:, [a, b]] = cells[:, [b, a]]
+    return sub.grid.numbers(cells - cells.min(axis=0))
+
+
+def _symmetry_size(m: int, shape: Shape) -> ModelSize:
+    long_axes, n, turns = sum(side > 1 for side in shape), math.prod(shape), _equal_axes(shape)
+    backwards = sum(math.comb(side, 2) for side in shape)
+    steep = sum(n * (shape[a] - 1) // (2 * shape[a]) for a, _ in turns)
+    rows, nonzeros = (long_axes + len(turns), backwards + steep) if m > 1 else (0, 0)
+    return sizes.part(rows=long_axes + rows, nonzeros=m * long_axes + nonzeros)
+
+
+def _farthest_pair(sub: Subproblem) -> tuple[int, int]:
+    first, second = np.triu_indices(len(sub), 1)
+    pair = (sub.dissimilarities * sub.linked)[first, second].argmax()
+    return int(first[pair]), int(second[pair])
+
+
+def _equal_axes(shape: Shape) -> list[tuple[int, int]]:
+    """Each axis with the next one of its length."""
+    alike = ([a for a, one in enumerate(shape) if one == side] for side in set(shape) - {1})
+    return [pair for axes in alike for pair in pairwise(axes)]
+
+
+BY_FARTHEST_PAIR = SymmetryRows(_add_symmetry_rows, _image, _symmetry_size)

@@ -1,0 +1,232 @@
+"""Formulations: the built-in ones by name, and all that the toolkit needs to know of each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from qapviz.common import checks, functions, limits
+from qapviz.common.arrays import Ints
+from qapviz.errors import InputError, some
+from qapviz.formulations import axes, sizes
+from qapviz.formulations.compact import compact_model, compact_values
+from qapviz.formulations.ip import ip_across, ip_model, ip_values, lean_ip_model
+from qapviz.formulations.qap import qap_model
+from qapviz.formulations.sizes import ModelSize, Shape
+from qapviz.formulations.symmetry import BY_FIRST_OBJECT, SymmetryRows
+from qapviz.formulations.triangles import Across
+from qapviz.lattice import Lattice
+from qapviz.problem import Problem
+from qapviz.sites import Sites
+from qapviz.subproblem import Pins, Subproblem, restrictions
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+Builder: TypeAlias = Callable[[Subproblem], "ConcreteModel"]
+ALL_TRIANGLES, VIOLATED_TRIANGLES = CUTS = ("triangle", "separated")
+
+
+def _never(sub: Subproblem) -> bool:
+    return False
+
+
+def _always(sub: Subproblem) -> bool:
+    return True
+
+
+def _under_capacities(sub: Subproblem) -> bool:
+    return sub.capacity is not None
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A function from a Subproblem to a Pyomo model. A user's needs nothing more than that."""
+
+    name: str
+    function: Builder
+    formula: Callable[[int, Shape, int | None], ModelSize] | None = None
+    quadratic: bool = False
+    # Whether it holds a number for each two sites of each pair, or works along a lattice's axes.
+    lists_placings: bool = True
+    # Whether those numbers are variables.
+    placings_are_variables: bool = False
+    # The variables beside x that an assignment makes other than 0. Without it, an LP finds them.
+    values: Callable[[Any, Subproblem, list[int]], Iterable[tuple[Any, float]]] | None = None
+    # What each family's indices stand for in a file: an object (i), a site (k), or neither (n).
+    indices: Mapping[str, str] = field(default_factory=dict)
+    # Where rows hold costs, a solver gets this model, linearised once the costs are scaled.
+    unlinearised: Builder | None = None
+    # A variant for proofs, with the same optimum. It is told the cost of a known map, as `ceiling`.
+    lean: Callable[..., Any] | None = None
+    tuning: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # options, by solver
+    across: Across | None = None  # for triangle rows
+    across_size: Callable[[Shape], int] | None = None
+    symmetry_rows: SymmetryRows = BY_FIRST_OBJECT
+    symmetry_pays: Callable[[Subproblem], bool] = _never  # so that proofs add the rows unasked
+    symmetry: bool | None = None  # whether it has those rows; None if nobody has said
+    cuts: str | None = None
+
+    @property
+    def built_in(self) -> bool:
+        return self.formula is not None
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """What a claim rests on. A user's rows may cut off the best map, unseen."""
+        return () if self.built_in else (f"the rows and costs of the model {self.name!r}",)
+
+    def for_proof(self, sub: Subproblem, start: Ints | None) -> Formulation:
+        """The variant that is quickest to solve, where no one will add rows to it."""
+        symmetry = self.symmetry_pays(sub) if self.symmetry is None else self.symmetry
+        if self.lean is None:
+            return replace(self, symmetry=symmetry)
+        ceiling = math.inf if start is None else sub.cost(start)
+        return replace(self, function=partial(self.lean, ceiling=ceiling), symmetry=symmetry)
+
+    def has_symmetry_rows(self, sub: Subproblem) -> bool:
+        """They are left out wherever something fixed breaks the symmetry."""
+        return bool(self.symmetry) and sub.symmetric
+
+    def size(self, objects: int, shape: Shape, capacity: int | None = None) -> ModelSize:
+        """By formula, where every object may take every cell of a lattice."""
+        assert self.formula is not None
+        parts = [self.formula(objects, shape, capacity)]
+        if self.symmetry:
+            parts.append(self.symmetry_rows.size(objects, shape))
+        if self.cuts and self.across_size:
+            parts.append(sizes.triangle_size(objects, shape, self.across_size(shape)))
+        return sizes.together(*parts)
+
+    def too_large(self, candidates: Sequence[int], sites: Sites) -> str:
+        """What the model would have, if that is past the limit; `candidates` counts each one's."""
+        m, most = len(candidates), limits.MODEL_VARIABLES
+        choices, placings = sizes.choices_and_placings(candidates)
+        # A block's or a masked model's few candidates span no more than this.
+        shape = tuple(min(side, max(candidates)) for side in sites.shape)
+        if self.cuts:
+            splits = sum(sites.shape) if isinstance(sites, Lattice) else sites.dimensions + 1
+            if (rows := 4 * math.comb(m, 3) * splits) > most:
+                return f"about {rows:,} triangle rows"
+        if not self.lists_placings:
+            variables = self.size(m, shape).variables
+            return f"{variables:,} variables" * (variables > most)
+        if choices + placings <= most:
+            return ""
+        if self.placings_are_variables:
+            return f"{choices + placings:,} variables"
+        return f"{choices:,} variables x and {placings:,} pair costs"
+
+    def check_sites(self, sites: Sites) -> None:
+        if not (self.lists_placings or isinstance(sites, Lattice)):
+            raise InputError(
+                f"The model {self.name!r} works along the axes of a square lattice, so it cannot "
+                f"use {sites.title}. Use the model 'ip'."
+            )
+
+    def check_size(self, candidates: Sequence[int], sites: Sites) -> None:
+        self.check_sites(sites)
+        if what := self.too_large(candidates, sites):
+            cure = "Use fewer objects or sites, or the method 'auto', which gives no proof."
+            if isinstance(sites, Lattice):
+                cure = (
+                    "Use a smaller lattice, the solver 'native', which builds no model, or the "
+                    "method 'dacn', which gives no proof."
+                )
+            raise InputError(
+                f"The model {self.name!r} for {len(candidates):,} objects on {max(candidates):,} "
+                f"cells would have {what}; the limit is {limits.MODEL_VARIABLES:,} in all. {cure}"
+            )
+
+    def check_room(self, problem: Problem, sites: Sites, pins: Pins | None, mask: Any) -> None:
+        """`check_size` for a whole problem, before its matrix is formed."""
+        usable, pinned = sites.size, 0
+        if pins is not None or mask is not None:
+            allowed = restrictions(problem, sites, pins, mask)
+            usable, pinned = len(allowed.usable), len(allowed.pinned)
+        self.check_size([1] * pinned + [usable] * (len(problem) - pinned), sites)
+
+
+_QAP = Formulation("qap", qap_model, sizes.qap_size, quadratic=True)
+MODELS = {
+    formulation.name: formulation
+    for formulation in (
+        _QAP,
+        replace(_QAP, name="qapse", symmetry=True),
+        Formulation(
+            "ip",
+            ip_model,
+            sizes.ip_size,
+            placings_are_variables=True,
+            values=ip_values,
+            indices={
+                "y": "iikk",
+                "one_placing": "ii",
+                "link_first": "iik",
+                "link_second": "iik",
+                "one_beside": "ikk",
+            },
+            lean=lean_ip_model,
+            across=ip_across,
+            across_size=sizes.ip_across_size,
+            symmetry_pays=_under_capacities,
+        ),
+        Formulation(
+            "compact",
+            compact_model,
+            sizes.compact_size,
+            values=compact_values,
+            indices={"z": "ik", "excess": "ik"},
+            unlinearised=qap_model,
+        ),
+        Formulation(
+            "axes",
+            axes.axes_model,
+            axes.axes_size,
+            lists_placings=False,
+            indices=axes.INDICES,
+            lean=axes.axes_model,
+            tuning={
+                "highs": {"mip_pscost_minreliable": 0}
+            },  # strong branching costs more than it saves
+            across=axes.axes_across,
+            across_size=axes.across_size,
+            symmetry_rows=axes.BY_FARTHEST_PAIR,
+            symmetry_pays=_always,
+        ),
+    )
+}
+ModelLike: TypeAlias = str | Builder | Formulation
+
+
+def as_formulation(
+    given: ModelLike, symmetry: bool | None = None, cuts: str | None = None
+) -> Formulation:
+    """From a built-in model's name, a function, or a function's dotted path."""
+    if isinstance(given, str) and functions.is_path(given):
+        given = functions.resolve(given)
+    if isinstance(given, Formulation):
+        found = given
+    elif callable(given):
+        found = Formulation(functions.label(given), given)
+    elif hasattr(given, "component"):
+        raise InputError(
+            "model= takes a name or a function. Give a built model to qv.solve_model instead."
+        )
+    else:
+        found = MODELS[checks.choice("model", given, MODELS)]
+    if symmetry is not None:
+        if not checks.flag("symmetry", symmetry) and found.symmetry:
+            raise InputError(
+                f"The model {found.name!r} without its symmetry rows is 'qap'. Name that one."
+            )
+        found = replace(found, symmetry=bool(symmetry))
+    if cuts is None or (cuts := checks.choice("cuts", cuts, [*CUTS, "none"])) == "none":
+        return found
+    if found.across is None:
+        takers = some(name for name, one in MODELS.items() if one.across)
+        raise InputError(f"The model {found.name!r} takes no cuts. They are for: {takers}.")
+    return replace(found, cuts=cuts)
