@@ -1,5 +1,6 @@
-"""`auto` against scikit-learn's MDS and s_gd2 (peers), and on very many points (large)."""
+"""`auto` against scikit-learn's MDS and s_gd2 (peers, small), and on very many points (large)."""
 
+import csv
 import math
 import time
 from collections.abc import Callable
@@ -9,19 +10,24 @@ from pathlib import Path
 import harness
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
-from sklearn.datasets import load_digits, make_blobs
+from sklearn.datasets import load_digits, load_sample_image, make_blobs
+from sklearn.feature_extraction.image import extract_patches_2d
 from threadpoolctl import threadpool_limits
 
 import qapviz as qv
 from qapviz.common.arrays import Floats
 from qapviz.plot.figures import PALETTE, new_figure, save_figure
 
-DATA = ("digits", "m1000-r3", "m1000-r5", "m2500-r4", "m5000-r3")
+DATA = ("digits", "patches", "m1000-r3", "m1000-r5", "m2500-r4", "m5000-r3")
 
 
 def matrix(name: str) -> Floats:
     if name == "digits":
         return squareform(pdist(load_digits().data))
+    if name == "patches":
+        image = load_sample_image("china.jpg") / 255
+        patches = extract_patches_2d(image, (8, 8), max_patches=1500, random_state=0)
+        return squareform(pdist(patches.reshape(len(patches), -1)))
     return np.array(qv.instances.load(name).dissimilarities)
 
 
@@ -65,6 +71,29 @@ def peers(names: list[str], threads: int) -> None:
             row[f"times as fast as {peer}"] = f"{their_seconds / seconds:.1f}"
         rows.append(row)
     harness.print_table(rows)
+
+
+def small(seeds: int, threads: int) -> None:
+    """The bundled matrices. Times are means over the seeds, and the excess is the worst seed's."""
+    with (harness.ROOT / "instances/reference.csv").open() as file:
+        known = [row for row in csv.DictReader(file) if row["tool"] == "best_known"]
+    best = {(row["dataset"], row["criterion"]): float(row["value"]) for row in known}
+    rows, totals = [], np.zeros(3)
+    for name in dict.fromkeys(row["dataset"] for row in known):
+        given = matrix(name)
+        seconds, excess = [harness.best_time(partial(scikit_learn, given), 3)[0]], 0.0
+        for criterion in ("raw", "sammon"):
+            solve = partial(qv.solve, qv.Problem(given, criterion=criterion), threads=threads)
+            runs = [harness.best_time(partial(solve, seed=seed), 2) for seed in range(seeds)]
+            seconds.append(float(np.mean([taken for taken, _ in runs])))
+            excess = max(excess, *(found.stress / best[name, criterion] - 1 for _, found in runs))
+        totals += seconds
+        times = dict(zip(("scikit-learn", "raw", "sammon"), seconds, strict=True))
+        spelt = {f"{who}, ms": f"{1000 * taken:.0f}" for who, taken in times.items()}
+        rows.append({"data": name, **spelt, "above the best known": f"{excess:.3%}"})
+    harness.print_table(rows)
+    raw, sammon = totals[1:] / totals[0]
+    print(f"In all, auto takes {raw:.2f} (raw) and {sammon:.2f} (sammon) of scikit-learn's time.")
 
 
 def plot_curves(name: str, threads: int, path: Path) -> None:
@@ -120,8 +149,10 @@ def large(few: int, threads: int) -> None:
 
 def main() -> None:
     parser = harness.arguments(__doc__)
-    parser.add_argument("part", choices=["peers", "plot", "large"])
-    parser.add_argument("--data", nargs="+", default=DATA, help="digits, or names such as m1000-r3")
+    parser.add_argument("part", choices=["peers", "small", "plot", "large"])
+    parser.add_argument(
+        "--data", nargs="+", default=DATA, help="digits, patches, or such as m1000-r3"
+    )
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--plot", type=Path, default="stress-against-time.png")
     given = parser.parse_args()
@@ -130,6 +161,8 @@ def main() -> None:
     with threadpool_limits(given.threads):
         if given.part == "peers":
             peers(names, given.threads)
+        elif given.part == "small":
+            small(1 if given.quick else 5, given.threads)
         elif given.part == "plot":
             plot_curves(names[0], given.threads, given.plot)
         else:

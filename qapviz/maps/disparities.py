@@ -154,7 +154,7 @@ def _in_order(pairs: PairList, budget: Budget | None) -> PairList:
     """Sorted a range of values at a time, so that a stop need not wait for all."""
     given = pairs.given
     if len(given) <= SORTED_AT_ONCE:
-        return pairs.taken(np.argsort(given))
+        return pairs.taken(_order(given))
     shares = np.linspace(0, 1, len(given) // SORTED_AT_ONCE + 2)[1:-1]
     cuts = [-np.inf, *np.unique(np.quantile(given[::997], shares)), np.inf]
     columns = {n: getattr(pairs, n) for n in ("first", "second", "given", "weights")}
@@ -162,11 +162,24 @@ def _in_order(pairs: PairList, budget: Budget | None) -> PairList:
     done = 0
     for low, high in paced(pairwise(cuts), budget):
         numbers = np.flatnonzero((low <= given) & (given < high))
-        order = np.argsort(given[numbers])
+        order = _order(given[numbers])
         for name, new in ordered.items():
             new[done : done + len(order)] = columns[name][numbers][order]
         done += len(order)
     return replace(pairs, **ordered)
+
+
+def _order(values: Floats) -> Ints:
+    """A stable argsort of values that are not negative, several times as fast as NumPy's.
+
+    A plain sort carries each value's number in its last bits. A second sort, of what is then nearly
+    in order, mends what those bits would have decided.
+    """
+    low_bits = (1 << len(values).bit_length()) - 1
+    keys = (values.view(np.int64) & ~low_bits) | np.arange(len(values))
+    keys.sort()
+    keys &= low_bits
+    return np.asarray(keys[np.argsort(values[keys], kind="stable")])
 
 
 def along_curve(curve: Floats, given: Floats) -> Floats:

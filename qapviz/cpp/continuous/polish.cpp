@@ -12,9 +12,13 @@
 namespace qapviz {
 namespace {
 
-// Moves each object that has a better basin there; returns what that gained.
+constexpr int kManyObjects = 800;
+
+// Moves each object that has a better basin there; returns what that gained. Among many objects,
+// one that costs under half the mean has too little to gain to be tried.
 template <int kQ, class Real>
-double relocate(const Pairs<Real>& pairs, Map& map, int threads, const Stop& stop) {
+double relocate(const Pairs<Real>& pairs, Map& map, double objective, int threads,
+                const Stop& stop) {
   using Place = typename Locator<kQ>::Place;
   Locator<kQ> locator(map);
   const auto current = [&](int i, typename Locator<kQ>::Row& row) {
@@ -32,7 +36,9 @@ double relocate(const Pairs<Real>& pairs, Map& map, int threads, const Stop& sto
     vectorised([&] {
       typename Locator<kQ>::Row row;
       for (int i = 64 * group; i < std::min(64 * group + 64, map.count) && !stop; ++i) {
-        const Place here = current(i, row), there = locator.locate(row, 1, 3, &here.point);
+        const Place here = current(i, row);
+        if (map.count > kManyObjects && here.cost < objective / map.count) continue;
+        const Place there = locator.locate(row, 1, 3, &here.point);
         if (gains(there, here)) proposals[i] = there;
       }
     });
@@ -180,7 +186,7 @@ double polish(const Pairs<Real>& pairs, Map& map, const Effort& effort, int thre
   double value = settle();
   for (int pass = 0; pass < effort.relocations && map.dimensions <= 3 && !stop; ++pass) {
     const double gained = with_dimensions(
-        map.dimensions, [&](auto q) { return relocate<q>(pairs, map, threads, stop); });
+        map.dimensions, [&](auto q) { return relocate<q>(pairs, map, value, threads, stop); });
     if (gained > 0) value = settle();
     if (gained <= effort.tolerance * value) break;
   }

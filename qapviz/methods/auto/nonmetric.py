@@ -7,8 +7,8 @@ import numpy as np
 
 from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.maps.disparities import PairList, listed
-from qapviz.maps.scoring import all_pairs, is_large, sampled_blocks
-from qapviz.methods.auto.continuous_search import Course, Effort, Search, Starts, descended
+from qapviz.maps.scoring import HURRIED_PAIRS, all_pairs, is_large, sampled_blocks
+from qapviz.methods.auto.continuous_search import FINISH, Course, Effort, Search, Starts, descended
 from qapviz.methods.auto.large import sampled_map
 from qapviz.methods.auto.off_lattice import MatrixSearch
 from qapviz.methods.auto.sparse import SparseSearch, is_sparse
@@ -18,6 +18,7 @@ from qapviz.methods.run import Run
 from qapviz.problem.sources import OutOfTime, paced
 
 MOST_DESCENTS, DESCENT_PAIRS = 2000, 3_000_000  # shaking: descents, and descents times pairs
+MANY_PAIRS = 120_000  # from here, one descent from the metric map finds what a search would
 EXACT = 1e-12  # the square of a stress-1 that counts as zero
 SPREAD = 0.47  # the standard deviation of the distances within a disc, over their mean
 SAMPLINGS = 3  # of a large problem; each divides all objects into small groups
@@ -44,17 +45,17 @@ class FittedSearch(Search):
 
     cost_unit, exact, jitter = 1.0, EXACT, 1e-6
     screens = Effort(8), Effort(12)
+    endings = ("relocating", FINISH), ("converging", Effort(3000, 1e-8))
 
     def __init__(
         self, run: Run, pairs: PairList, dimensions: int, course: Course, starts: int | None
     ) -> None:
         super().__init__(run, pairs.objects, dimensions, course)
         self.pairs, self.starts = pairs, starts
-        self.descents = min(MOST_DESCENTS, 40 * len(pairs), DESCENT_PAIRS // len(pairs))
-        if self.descents < 25:
-            self.endings = (("relocating", Effort(200, 1e-5, 2)),)
-        else:
-            self.endings = ("relocating", Effort(300, 1e-5, 12)), ("converging", Effort(3000, 1e-8))
+        affordable = max(DESCENT_PAIRS // len(pairs) - DESCENT_PAIRS // MANY_PAIRS, 0)
+        self.descents = min(MOST_DESCENTS, 40 * len(pairs), affordable)
+        if len(pairs) > MANY_PAIRS:
+            self.descend, self.endings = Effort(500, 1e-6, 1), ()
         self.metric = _metric_search(run, pairs, dimensions)
         self.metric.descents = min(self.metric.descents, self.descents // 4)
         self.metric.endings = self.metric.endings[:1]
@@ -136,6 +137,6 @@ def _from_samples(run: Run, dimensions: int, start: Floats | None, starts: int |
 
 
 def _sized(coordinates: Floats, pairs: PairList) -> Floats:
-    some = pairs.taken(np.arange(0, len(pairs), 1 + len(pairs) // 1_000_000))
-    drawn = np.linalg.norm(coordinates[some.first] - coordinates[some.second], axis=1)
-    return coordinates * (some.product(some.given, drawn) / (some.product(drawn, drawn) or np.inf))
+    if len(pairs) > HURRIED_PAIRS:
+        pairs = pairs.taken(np.arange(0, len(pairs), 1 + 2 * len(pairs) // HURRIED_PAIRS))
+    return coordinates * pairs.fit(coordinates).unit

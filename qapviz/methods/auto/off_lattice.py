@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qapviz._core import search as search_kernels
 from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
 from qapviz.methods.auto.continuous_search import Course, Effort, Search, Starts, descended, views
@@ -14,6 +15,10 @@ from qapviz.methods.run import Run
 
 COARSE_SIDE = {1: 32, 2: 4, 3: 4}  # of the lattice whose DACN maps are starts
 RUGGED = 0.1  # above this stress local minima abound, and DACN's maps are the better starts
+SMOOTH = 0.02  # and below this, on a large problem, they are not worth their time
+MANY_OBJECTS = 800  # from here, only the last descent goes all the way down
+SAMPLE = 300
+QUICK_ENDINGS = ("relocating", Effort(300, 2e-4, 12)), ("converging", Effort(2000, 1e-6))
 MOST_DESCENTS, DESCENT_PAIRS = 1600, 15_000_000  # shaking: descents, and descents times m^2
 EXACT = 1e-12  # a stress below this is zero, as far as single precision can tell
 DOUBLE_OBJECTS = 3000  # up to here, a nearly exact map is finished in double precision
@@ -50,6 +55,8 @@ class MatrixSearch(Search):
         self.cost_unit, self.exact = pairs.cost_unit, EXACT * pairs.total
         self.jitter = 1e-5 * pairs.median
         self.descents = min(MOST_DESCENTS, 10 * len(pairs) ** 2, DESCENT_PAIRS // len(pairs) ** 2)
+        if len(pairs) > MANY_OBJECTS:
+            self.descend, self.endings = Effort(200, 2e-4), QUICK_ENDINGS
         self.axes = classical_axes(pairs, dimensions + SPARE_AXES, self.rng, run.budget)
 
     def first_start(self) -> tuple[str, Floats]:
@@ -57,6 +64,8 @@ class MatrixSearch(Search):
 
     def other_starts(self, extra: int, lowest: float) -> list[Starts]:
         number = self.starts or extra + (6 if lowest > RUGGED * self.pairs.total else 1)
+        if self.objects > MANY_OBJECTS and lowest < SMOOTH * self.pairs.total and not self.starts:
+            return [("other views", self._best_view, 1)]
         rough: Starts = "random starts", self.random_maps, number
         if self.dimensions in COARSE_SIDE:
             rough = "lattice starts", self._lattice_maps, number
@@ -75,6 +84,15 @@ class MatrixSearch(Search):
 
     def _views(self, count: int) -> Floats:
         return views(self.axes, self.dimensions, count, self.rng)
+
+    def _best_view(self, count: int) -> Floats:
+        """The views that do best on a sample of the objects."""
+        some = self.rng.choice(self.objects, SAMPLE, replace=False)
+        given, weights, among = self.pairs.dissimilarities, self.pairs.weights, np.ix_(some, some)
+        sample = search_kernels.Pairs(given[among], None if weights is None else weights[among])
+        maps = self._views(12)
+        raced = descended(self.run, sample, np.ascontiguousarray(maps[:, some]), Effort(8))
+        return Pool(maps, raced.objectives).best(count).maps
 
     def _lattice_maps(self, count: int) -> Floats:
         shape = [COARSE_SIDE[self.dimensions]] * self.dimensions
