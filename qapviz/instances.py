@@ -68,7 +68,10 @@ def load(name: str, **options: Any) -> Problem:
             f"{name!r} is a set of instances. Compare methods over it, load it with load_set, or "
             f"name one of them, such as {generate(*_SETS[name.lower()][0]).name}."
         )
-    return read(_file(name), **options)
+    file = _file(name)
+    if (variables := _DATA / "variables" / file.name).exists() and options.get("groups") is None:
+        options["groups"] = variables
+    return read(file, **options)
 
 
 def load_set(name: str | int) -> list[Problem]:
@@ -93,7 +96,8 @@ def _is_known(name: str) -> bool:
 
 
 def _files() -> dict[str, Path]:
-    return {file.stem: file for file in sorted(_DATA.glob("*/*.csv"))}
+    files = [*_DATA.glob("matrices/*.csv"), *_DATA.glob("tables/*.csv")]
+    return {file.stem: file for file in sorted(files)}
 
 
 def _file(name: str) -> Path:

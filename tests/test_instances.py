@@ -32,7 +32,7 @@ def test_the_dissertations_sets(name, count, first):
 
 def test_bundled_data_loads_with_its_credit():
     sizes = {name: len(qv.instances.load(name)) for name in qv.instances.names()}
-    assert len(sizes) == 10
+    assert len(sizes) == 11
     assert (sizes["eurodist"], sizes["lesmis"], sizes["iris"]) == (21, 77, 150)
     assert all("GPL" in (text := qv.instances.credit(name)) or "BSD" in text for name in sizes)
 

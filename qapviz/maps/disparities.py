@@ -9,6 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from qapviz._core import continuous as kernels
 from qapviz.budget import Budget
@@ -21,6 +23,7 @@ CURVE_POINTS = 200
 SORTED_AT_ONCE = 2_000_000
 SQUEEZED = 0.01  # of the longest distance on the map: two objects this close look like one
 COLLAPSED = 0.1  # the share of squeezed pairs from which a map has collapsed
+PERFECT = 1e-6  # at a stress below this, a fifth of that share is enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,9 @@ class PairList:
         stress, distances, fitted = self.compiled.regress((coordinates - coordinates[0]) / unit)
         distances *= unit
         fitted *= unit
-        return Disparities(self, stress if len(self) else 0.0, distances, fitted)
+        return Disparities(
+            self, stress if self.given.any() or distances.any() else 0.0, distances, fitted
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,23 +107,41 @@ class Disparities:
     def collapse(self, coordinates: Floats, labels: tuple[str, ...]) -> str | None:
         """A warning if many objects that differ are drawn at one place."""
         pairs, drawn = self.pairs, self.distances
-        reach = SQUEEZED * drawn.max(initial=0)
-        close = np.flatnonzero(drawn < reach)
-        if len(close) < max(COLLAPSED * len(pairs), 2):
+        close = np.flatnonzero(drawn < SQUEEZED * drawn.max(initial=0))
+        enough = max((COLLAPSED if self.stress > PERFECT else COLLAPSED / 5) * len(pairs), 2)
+        if len(close) < enough:
             return None
         # Objects that are duplicates, or nearly so, belong in one place.
-        close = close[10 * self.unit * drawn[close] < pairs.given[close]]
-        if len(close) < max(COLLAPSED * len(pairs), 2):
+        if np.count_nonzero(10 * self.unit * drawn[close] < pairs.given[close]) < enough:
             return None
-        centre = np.bincount(np.r_[pairs.first[close], pairs.second[close]]).argmax()
-        apart = np.linalg.norm(coordinates - coordinates[centre], axis=1)
-        others = np.flatnonzero(apart > 3 * reach)
-        names = some(labels[i] for i in others[np.argsort(-apart[others], kind="stable")])
+        links = np.ones(len(close), bool), (pairs.first[close], pairs.second[close])
+        graph = sparse.csr_array(links, (len(labels), len(labels)))
+        places = csgraph.connected_components(graph, directed=False)[1]
         return (
-            f"The map has collapsed: {len(labels) - len(others):,} of the {len(labels):,} objects "
-            f"are drawn at almost one place, because they are all far from {names}. Its low "
-            "stress says little. Map the groups separately, or use the scaling 'ratio'."
+            f"The map has collapsed: {_crowding(places, coordinates, labels)}. Its low stress says "
+            "little. Map the groups separately, or use the scaling 'ratio'."
         )
+
+
+def _crowding(places: Ints, coordinates: Floats, labels: tuple[str, ...]) -> str:
+    """Which objects have pressed the others together, or which groups have pressed each other."""
+    sizes = np.bincount(places)
+    crowd = places == sizes.argmax()
+    apart = np.linalg.norm(coordinates - coordinates[crowd].mean(axis=0), axis=1)
+    farthest = [labels[i] for i in np.argsort(-apart, kind="stable") if not crowd[i]]
+    if farthest and 2 * sizes.max() > len(labels):
+        return (
+            f"{sizes.max():,} of the {len(labels):,} objects are drawn at almost one place, "
+            f"because they are all far from {some(farthest)}"
+        )
+    groups = (
+        f"({some((labels[i] for i in np.flatnonzero(places == place).tolist()), 3)})"
+        for place in np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes > 1), 4)]
+    )
+    return (
+        f"groups such as {', '.join(groups)} are each drawn at almost one place, because they are "
+        f"far from all other objects, such as {some(farthest[:3])}"
+    )
 
 
 def listed(

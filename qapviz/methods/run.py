@@ -117,6 +117,7 @@ class Run:
         if lattice is not None and cells is not None:
             sites, assignment = lattice, lattice.numbers(cells)
         if sites is not None and assignment is not None:
+            problem.require_ratio("A map on sites")
             assignment = as_assignment(assignment, len(problem), sites).copy()
             cells = sites.cells(assignment) if sites.is_grid else None
             scored = score_on_sites(problem, sites, assignment, places, sampled, hurried)

@@ -18,9 +18,9 @@ from qapviz.result import Step
 BATCH = 16  # descents handed to the compiled core at once
 SAME = 2e-4  # objectives this close, relatively, count as one
 HOPELESS = 1.04  # on a large problem, a start still this far behind after its race is dropped
-FINALISTS = 8
-PATIENCE = 400
-HALF = 64
+FINALISTS = 8  # of each kind of start, at most
+PATIENCE = 400  # shaking ends when the descents since a gain, times the lines that agree, reach it
+NARROWING = 64  # after this many descents half of the lines are still shaken, then a third, ...
 
 Starts = tuple[str, Callable[[int], Floats], int]  # a name, what makes some maps, and how many
 
@@ -106,10 +106,10 @@ class Search(ABC):
             if self._finished(lines):
                 break
             raced = self._jittered(make(number), self.screens[0])
-            kept = finalists + max(number - extra, 0) // 3
-            raced = self._jittered(raced.best(kept).maps, self.screens[1])
-            if finalists > 1:
-                lines += self._jittered(raced.best(finalists).maps, REPAIR)
+            beyond = max(number - extra, 0)
+            raced = self._jittered(raced.best(finalists + beyond // 3).maps, self.screens[1])
+            if (kept := finalists + beyond // 8) > 1:
+                lines += self._jittered(raced.best(kept).maps, REPAIR)
             elif raced.lowest < HOPELESS * lines.lowest:
                 lines += self._jittered(raced.best().maps, self.descend)
             self._note(stage, lines)
@@ -132,7 +132,7 @@ class Search(ABC):
             agreeing = _agreeing(lines.objectives)
             if done + BATCH > descents or self._finished(lines) or stalled * agreeing >= PATIENCE:
                 return
-            width = max(len(lines.maps) * HALF // (HALF + done), min(agreeing + 2, 4))
+            width = max(len(lines.maps) * NARROWING // (NARROWING + done), min(agreeing + 2, 4))
             parents = np.resize(np.argsort(lines.objectives, kind="stable")[:width], BATCH)
             children = self.polish(self._shaken(lines.maps[parents]), REPAIR)
             for child in np.flatnonzero(children.objectives < lines.objectives[parents]):
