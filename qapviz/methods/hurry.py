@@ -47,8 +47,10 @@ def in_time(
 
 def rough_map(run: Run, dimensions: int) -> Floats:
     """Classical scaling from as many rows as a moment allows."""
-    rng, stopped = np.random.default_rng(run.seed), Budget(1e-9)
-    return landmark_axes(_rows(run.problem), len(run.problem), dimensions, rng, stopped)
+    rng, stopped, rows = np.random.default_rng(run.seed), Budget(1e-9), _rows(run.problem)
+    axes = landmark_axes(rows, len(run.problem), dimensions, rng, stopped)
+    drawn = np.linalg.norm(axes - axes[0], axis=1)
+    return np.asarray(axes * (rows(0).sum() / (drawn.sum() or 1)))
 
 
 def _rows(problem: Problem) -> Callable[[int], Floats]:

@@ -16,10 +16,9 @@ from qapviz.methods.run import Run
 from qapviz.result import Step
 
 BATCH = 16  # descents handed to the compiled core at once
-SAME = 2e-4  # objectives this close, relatively, count as one
+SAME = 3e-4  # objectives this close, relatively, count as one
 HOPELESS = 1.04  # on a large problem, a start still this far behind after its race is dropped
 FINALISTS = 8  # of each kind of start, at most
-PATIENCE = 400  # shaking ends when the descents since a gain, times the lines that agree, reach it
 NARROWING = 64  # after this many descents half of the lines are still shaken, then a third, ...
 
 Starts = tuple[str, Callable[[int], Floats], int]  # a name, what makes some maps, and how many
@@ -32,8 +31,10 @@ class Effort:
     relocations: int = 0
 
 
+Endings = tuple[tuple[str, Effort], ...]  # the stages through which the best map goes at last
+
 FIRST_SCREEN, SECOND_SCREEN, DESCEND = Effort(4), Effort(7), Effort(200, 2e-5)
-REPAIR, FINISH, CONVERGE = Effort(200, 1e-5, 2), Effort(300, 1e-5, 12), Effort(2000, 2e-7)
+REPAIR, FINISH, CONVERGE = Effort(200, 1e-4, 2), Effort(300, 1e-5, 12), Effort(2000, 2e-7)
 
 
 @dataclass
@@ -59,9 +60,10 @@ class Search(ABC):
     exact: float  # an objective that counts as zero
     jitter: float  # parts objects that coincide, which would be pulled alike for ever
     descents: int  # the most that shaking may take
+    patience = 600  # it ends when the descents since a gain, times the lines that agree, reach this
     screens = FIRST_SCREEN, SECOND_SCREEN
     descend = DESCEND
-    endings: tuple[tuple[str, Effort], ...] = ("relocating", FINISH), ("converging", CONVERGE)
+    endings: Endings = ("relocating", FINISH), ("converging", CONVERGE)
 
     def __init__(self, run: Run, objects: int, dimensions: int, course: Course) -> None:
         self.run, self.objects, self.dimensions, self.course = run, objects, dimensions, course
@@ -130,7 +132,11 @@ class Search(ABC):
         record, stalled = lines.lowest, len(lines.maps)
         for done in count(0, BATCH):
             agreeing = _agreeing(lines.objectives)
-            if done + BATCH > descents or self._finished(lines) or stalled * agreeing >= PATIENCE:
+            if (
+                done + BATCH > descents
+                or self._finished(lines)
+                or stalled * agreeing >= self.patience
+            ):
                 return
             width = max(len(lines.maps) * NARROWING // (NARROWING + done), min(agreeing + 2, 4))
             parents = np.resize(np.argsort(lines.objectives, kind="stable")[:width], BATCH)

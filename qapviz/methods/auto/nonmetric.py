@@ -8,7 +8,15 @@ import numpy as np
 from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.maps.disparities import PairList, listed
 from qapviz.maps.scoring import HURRIED_PAIRS, all_pairs, is_large, sampled_blocks
-from qapviz.methods.auto.continuous_search import FINISH, Course, Effort, Search, Starts, descended
+from qapviz.methods.auto.continuous_search import (
+    FINISH,
+    Course,
+    Effort,
+    Endings,
+    Search,
+    Starts,
+    descended,
+)
 from qapviz.methods.auto.large import sampled_map
 from qapviz.methods.auto.off_lattice import MatrixSearch
 from qapviz.methods.auto.sparse import SparseSearch, is_sparse
@@ -17,7 +25,7 @@ from qapviz.methods.pool import Pool
 from qapviz.methods.run import Run
 from qapviz.problem.sources import OutOfTime, paced
 
-MOST_DESCENTS, DESCENT_PAIRS = 2000, 3_000_000  # shaking: descents, and descents times pairs
+MOST_DESCENTS, DESCENT_PAIRS = 3000, 3_000_000  # shaking: descents, and descents times pairs
 MANY_PAIRS = 120_000  # from here, one descent from the metric map finds what a search would
 EXACT = 1e-12  # the square of a stress-1 that counts as zero
 SPREAD = 0.47  # the standard deviation of the distances within a disc, over their mean
@@ -37,7 +45,14 @@ def nonmetric_map(
     given = None
     if start is not None and (extent := np.ptp(start, axis=0).max()):
         given = (start - start.mean(axis=0)) / extent
-    return _sized(search.best(given).maps[0], pairs)
+    best = search.best(given)
+    if best.lowest <= EXACT and start is None and not run.budget.stopped():
+        # Many maps then fit, and some are collapsed. One near the values themselves is preferred.
+        plain = search.polish(
+            _metric_search(run, pairs, pairs.given, dimensions).best().maps, FINISH
+        )
+        best = plain if plain.lowest <= EXACT else best
+    return _sized(best.maps[0], pairs)
 
 
 class FittedSearch(Search):
@@ -45,7 +60,8 @@ class FittedSearch(Search):
 
     cost_unit, exact, jitter = 1.0, EXACT, 1e-6
     screens = Effort(8), Effort(12)
-    endings = ("relocating", FINISH), ("converging", Effort(3000, 1e-8))
+    patience = 2400
+    endings: Endings = ("relocating", FINISH), ("converging", Effort(3000, 1e-8))
 
     def __init__(
         self, run: Run, pairs: PairList, dimensions: int, course: Course, starts: int | None
@@ -56,7 +72,7 @@ class FittedSearch(Search):
         self.descents = min(MOST_DESCENTS, 40 * len(pairs), affordable)
         if len(pairs) > MANY_PAIRS:
             self.descend, self.endings = Effort(500, 1e-6, 1), ()
-        self.metric = _metric_search(run, pairs, dimensions)
+        self.metric = _metric_search(run, pairs, _targets(pairs), dimensions)
         self.metric.descents = min(self.metric.descents, self.descents // 4)
         self.metric.endings = self.metric.endings[:1]
         self.metric_map = self.metric.best().maps[0]
@@ -83,9 +99,9 @@ class FittedSearch(Search):
         return self.metric.polish(self.random_maps(count), Effort(40, 1e-4, 1)).maps
 
 
-def _metric_search(run: Run, pairs: PairList, dimensions: int) -> Search:
+def _metric_search(run: Run, pairs: PairList, targets: Floats, dimensions: int) -> Search:
     quick = replace(run, budget=run.budget.share(0.4, quiet=True, fill=False))
-    targets = _targets(pairs)
+    targets = targets / targets.max()
     if is_sparse(run.problem):
         return SparseSearch(quick, replace(pairs, given=targets), dimensions, Course(), None)
 
