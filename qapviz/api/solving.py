@@ -95,9 +95,7 @@ def _solved(method: Method, run: Run, options: dict[str, Any]) -> Result:
     if any(value is not None for value in given) or run.problem.flows is not None:
         run = replace(run, restrictions=restrictions(run.problem, sites, *given))
     own = {n: x for n, x in options.items() if n not in ("lattice", "sites", "dimensions")}
-    return call(
-        method, run, own, sites if run.problem.flows is not None else fitted_in_time(run, sites)
-    )
+    return call(method, run, own, fitted_in_time(run, sites))
 
 
 def checked_method(called: str | MethodFunction | Method, options: Mapping[str, Any]) -> Method:
@@ -134,7 +132,7 @@ def call(method: Method, run: Run, options: dict[str, Any], sites: Sites | None 
         raise InputError(f"The method {method.name!r} needs the option {absent[0]!r}. Give it.")
     work = partial(method.function, run, **options)
     if method.built_in:
-        return in_time(run, work, sites, options.get("dimensions"))
+        return in_time(run, work, sites, options)
     return _rescored(run, work(), sites)
 
 

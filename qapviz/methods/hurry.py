@@ -1,7 +1,8 @@
 """What a run returns if it is stopped while its matrix is still being formed."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from qapviz.common.arrays import Floats, Ints
 from qapviz.maps.scoring import is_large
 from qapviz.methods.classical import landmark_axes
 from qapviz.methods.run import Run
+from qapviz.methods.starting import given_start
 from qapviz.problem import Problem
 from qapviz.problem.sources import OutOfTime, swept
 from qapviz.result import Result
@@ -20,7 +22,7 @@ from qapviz.subproblem import Restrictions
 def fitted_in_time(run: Run, sites: Sites) -> Sites:
     """The sites with their width settled. If time runs out first, a few rows settle it."""
     problem = run.problem
-    if getattr(sites, "width", 0) is not None or problem.width is not None:
+    if not sites.is_grid or sites.width is not None or problem.width is not None:
         return sites.fitted(problem)
     try:
         problem.find_largest(run.budget)
@@ -31,16 +33,19 @@ def fitted_in_time(run: Run, sites: Sites) -> Sites:
 
 
 def in_time(
-    run: Run, method: Callable[[], Result], sites: Sites | None, dimensions: int | None
+    run: Run, method: Callable[[], Result], sites: Sites | None, options: Mapping[str, Any]
 ) -> Result:
-    """The method's result, or a rough map if it is stopped before it has one of its own."""
+    """The method's result. If it is stopped before it has a map, its start or else a rough map."""
     try:
         if sites is not None and run.problem.flows is None and not is_large(run.problem):
             run.problem.form_matrix(run.budget)
         return method()
     except OutOfTime:
+        init, dimensions = options.get("init"), options.get("dimensions")
         if sites is None:
-            return run.result(rough_map(run, dimensions or 2))
+            return run.result(rough_map(run, dimensions or 2) if init is None else init)
+        if init is not None:
+            return run.on_sites(sites, given_start(run, sites, init))
         places = rough_map(run, sites.dimensions) + sites.centres([0, sites.size - 1]).mean(axis=0)
         return run.on_sites(sites, _allowed(sites.nearest(places), run.restrictions))
 

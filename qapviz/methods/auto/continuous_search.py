@@ -19,6 +19,7 @@ BATCH = 16  # descents handed to the compiled core at once
 SAME = 3e-4  # objectives this close, relatively, count as one
 HOPELESS = 1.04  # on a large problem, a start still this far behind after its race is dropped
 FINALISTS = 8  # of each kind of start, at most
+CONVINCING = 4  # starts that agree
 NARROWING = 64  # after this many descents half of the lines are still shaken, then a third, ...
 
 Starts = tuple[str, Callable[[int], Floats], int]  # a name, what makes some maps, and how many
@@ -61,6 +62,7 @@ class Search(ABC):
     jitter: float  # parts objects that coincide, which would be pulled alike for ever
     descents: int  # the most that shaking may take
     patience = 600  # it ends when the descents since a gain, times the lines that agree, reach this
+    searches = 1  # at most, while few starts agree
     screens = FIRST_SCREEN, SECOND_SCREEN
     descend = DESCEND
     endings: Endings = ("relocating", FINISH), ("converging", CONVERGE)
@@ -86,9 +88,12 @@ class Search(ABC):
         return drawn
 
     def best(self, given: Floats | None = None) -> Pool:
-        """The outcome of one search or, under a time limit, the best of as many as fit."""
+        """The best outcome of the searches. Under a time limit there are as many as fit."""
         best = self._once(given, self.descents)
-        while self.run.budget.fills and not self._finished(best):
+        for searches in count(1):
+            doubtful = searches < self.searches and self.course.frequency < CONVINCING
+            if not (doubtful or self.run.budget.fills) or self._finished(best):
+                break
             best = (best + self._once(None, max(self.descents, 4 * BATCH), again=True)).best()
         return best
 

@@ -25,7 +25,7 @@ from qapviz.methods.pool import Pool
 from qapviz.methods.run import Run
 from qapviz.problem.sources import OutOfTime, paced
 
-MOST_DESCENTS, DESCENT_PAIRS = 3000, 3_000_000  # shaking: descents, and descents times pairs
+MOST_DESCENTS, DESCENT_PAIRS = 1600, 3_000_000  # shaking: descents, and descents times pairs
 MANY_PAIRS = 120_000  # from here, one descent from the metric map finds what a search would
 EXACT = 1e-12  # the square of a stress-1 that counts as zero
 SPREAD = 0.47  # the standard deviation of the distances within a disc, over their mean
@@ -70,6 +70,7 @@ class FittedSearch(Search):
         self.pairs, self.starts = pairs, starts
         affordable = max(DESCENT_PAIRS // len(pairs) - DESCENT_PAIRS // MANY_PAIRS, 0)
         self.descents = min(MOST_DESCENTS, 40 * len(pairs), affordable)
+        self.searches = 1 + min(self.descents // 500, 2)
         if len(pairs) > MANY_PAIRS:
             self.descend, self.endings = Effort(500, 1e-6, 1), ()
         self.metric = _metric_search(run, pairs, _targets(pairs), dimensions)
