@@ -141,6 +141,7 @@ class Text:
                     "--encoding, or save it as UTF-8."
                 ) from None
         data = data.removeprefix(codecs.BOM_UTF8)
+        data = data if b"\n" in data else data.replace(b"\r", b"\n")
         return data.removesuffix(b"\x1a")  # DOS ends a file so
 
 

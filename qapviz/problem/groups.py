@@ -1,6 +1,6 @@
 """Columns of facts about the objects, kept for colouring."""
 
-import math
+import sys
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -51,6 +51,8 @@ def _is_mapping_of_columns(groups: object) -> bool:
 def _column(name: str, column: Any, labels: Labels) -> tuple[Value, ...]:
     if not _is_column(column):
         raise InputError(f"groups must give a value for each object, not {column!r}.")
+    if isinstance(column, set | frozenset):
+        raise InputError(f"The group column {name!r} is a set, which has no order. Give a list.")
     if hasattr(column, "items"):
         keys = tuple(str(key) for key, _ in column.items())
         values = [value for _, value in column.items()]
@@ -72,5 +74,5 @@ def _column(name: str, column: Any, labels: Labels) -> tuple[Value, ...]:
 
 def _plain(value: object) -> Value:
     if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value) if math.isfinite(value) else None
+        return float(value) if abs(value) <= sys.float_info.max else None
     return None if value is None or str(value) in ("<NA>", "NaT") else str(value)

@@ -193,6 +193,10 @@ def test_stems_that_are_not_distinct_do_not_join(refusal, saved):
     ("text", "words"),
     [
         ("pair,d\nA vs B,1.5\nA vs C,2.5\nB vs C,2\n", "labels name pairs"),
+        (
+            "New York Rome 69\nNew York Bern 63\nRome Bern 7\nBern Oslo 15\nRome Oslo 20",
+            "name pairs",
+        ),
         ("10 20 0.5 7\n20 30 1.5 8\n30 40 2.5 7\n10 40 1.0 9\n", "may label pairs"),
         (
             pd.DataFrame(np.random.default_rng(0).random((6, 6))).to_csv(header=False, index=False),
@@ -222,6 +226,24 @@ def test_the_options_are_kept_with_the_problem(saved):
     given = {"metric": "bray", "columns": ["sp1", 3, "sp4"], "weights": str(weights)}
     problem = qv.read(saved(SHEET.to_csv()), **given | {"weights": weights}, header=None)
     assert json.loads(json.dumps(problem.reading)) == given
+
+
+@pytest.mark.parametrize("kind", ["auto", "similarities"])
+@pytest.mark.parametrize(
+    "text",
+    ["a,b,1e308\na,c,-1e308\nb,c,1e308", ",1e308,-1e308\n1e308,,1\n-1e308,1,", "1e999,2,3\n3,4,5"],
+)
+def test_huge_values_are_refused_without_overflow(read, text, kind):
+    with (
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+        pytest.raises(qv.InputError),
+    ):
+        read(text, kind)
+
+
+def test_an_attribute_too_large_for_a_number_is_missing(read):
+    graph = {"nodes": [{"id": 1, "k": 10**400}, {"id": 2, "k": 3}], "links": [{"from": 1, "to": 2}]}
+    assert read(json.dumps(graph)).groups == {"k": (None, 3)}
 
 
 def test_archives(read, refusal, monkeypatch):

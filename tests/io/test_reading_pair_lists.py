@@ -150,6 +150,29 @@ def test_a_long_list_is_read_in_pieces(read, small_pieces, encoding):
     assert np.array_equal(problem.dissimilarities, abs(np.subtract.outer(*[range(40)] * 2)) / 8)
 
 
+def test_the_limit_on_points_is_not_one_on_the_rows_of_a_numbered_list(read, monkeypatch):
+    monkeypatch.setattr(sources, "HEAD_BYTES", 8192)
+    monkeypatch.setattr(limits, "POINTS", 1000)
+    rows = (f"{i},{j},{abs(i - j) / 2}\n" for i, j in product(range(60), repeat=2))
+    assert read("".join(rows)).dissimilarities[0, 59] == 29.5
+
+
+@pytest.mark.parametrize(
+    ("start", "node"),
+    [
+        ("<graphml><graph>", '<node id="{}"/>'),
+        ("graph [", "node [ id {} ]"),
+        ('{"nodes": [', '{{"id": {}}},'),
+    ],
+)
+def test_a_graph_past_the_limit_is_refused_before_it_is_parsed(
+    refusal, monkeypatch, small_pieces, start, node
+):
+    monkeypatch.setattr(limits, "POINTS", 1000)
+    unfinished = start + "\n".join(map(node.format, range(1100)))
+    assert "more than 1,000 nodes" in refusal(unfinished)
+
+
 def test_a_fault_late_in_a_long_list_is_named_by_its_line(refusal, small_pieces):
     assert "Line 1601 (row 'x'), column 3: 'oops'" in refusal(mash(40) + "x\ty\toops\n", columns=3)
     assert "Lines 2 and 1601" in refusal(mash(40) + "gé1.fna\tgé0.fna\t7\t0\t1/2\n", columns=3)

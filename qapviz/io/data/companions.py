@@ -56,7 +56,8 @@ def with_weights(problem: Problem, path: PathLike) -> Problem:
 @contextmanager
 def _opened_without_options(path: PathLike) -> Iterator[Source]:
     try:
-        with opened(path) as source, findings.recorded():  # kept apart from those of the data
+        # Its findings are kept apart from those of the data.
+        with opened(path) as source, findings.recorded(), np.errstate(all="ignore"):
             yield source
     except InputError as error:
         if " --" not in str(error):

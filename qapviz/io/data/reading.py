@@ -140,7 +140,8 @@ def read(
         options.labels = read_labels(options.labels)
     if options.labels is not None:
         options.count = len(tuple(options.labels))
-    with opened(path, sheet) as source:
+    # Huge and infinite values overflow while shapes are judged; they are refused afterwards.
+    with opened(path, sheet) as source, np.errstate(all="ignore"):
         problem = as_problem(read_shape(source, options), options)
     name = "" if path == STANDARD_INPUT else Path(without_packing(os.fspath(path))).stem
     problem = problem.replace(name=name, criterion=criterion, scaling=scaling, ties=ties)

@@ -42,7 +42,7 @@ def read_if_long_list(text: Text, options: Options) -> Pairs | None:
         is_told = options.kind == "graph" or (
             options.kind != "auto" and len(options.chosen_columns) > 1
         )
-        may_be_list = is_narrow and (found or is_told or ends.doubtful(table, options))
+        may_be_list = is_narrow and (found or is_told or ends.may_begin_list(table, options))
     except InputError:
         return None  # reading the whole will say what is wrong, if anything is
     if not may_be_list:

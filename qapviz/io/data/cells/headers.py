@@ -66,7 +66,7 @@ def _with_names_on_diagonal(grid: Grid) -> Table | None:
         return None
     chart = grid.take(slice(-count, None))
     is_text = chart.kinds[:, left:] == Kind.TEXT.value
-    if not np.diagonal(is_text).all() or is_text.sum() > count:
+    if not np.diagonal(is_text).all() or is_text.sum() > 1.25 * count:
         return None
     rows = [chart.row(row)[left : last + 1] for row in range(count)]
     names = [cells[row] for row, cells in enumerate(rows)]

@@ -1,7 +1,7 @@
 """Whether numbers are labels: years, say, or objects that are numbered.
 
-Beside an empty diagonal, such labels spell the distances of one more object just as well. Only
-`_resemble_labels` judges that case, for a first row and a first column alike.
+Beside an empty diagonal, such labels spell the distances of one more object just as well. Where the
+layout does not settle it, `check_not_labels` judges by the values, for a row and a column alike.
 """
 
 import warnings
@@ -36,7 +36,7 @@ def is_numbered_header(grid: Grid) -> bool:
         return texts[: len(side)] == side or (_counts(own) and len(set(side)) == len(side) > 1)
     if grid.kinds[0, corner] == Kind.EMPTY:
         return bool(below.kinds[:, corner].all()) and _is_past_empty_corner(
-            grid, rest, names, names == side
+            grid, rest, names == side
         )
     if len(names) < len(rest):
         return False
@@ -63,7 +63,7 @@ def _counts(values: Floats) -> bool:
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def _is_past_empty_corner(grid: Grid, rest: Ints, names: list[str], is_repeated: bool) -> bool:
+def _is_past_empty_corner(grid: Grid, rest: Ints, is_repeated: bool) -> bool:
     """The corner may also be the first of an empty diagonal, in a matrix without labels."""
     first = grid.values[0, rest]
     is_square = len(grid) == len(rest) + 1
@@ -77,14 +77,7 @@ def _is_past_empty_corner(grid: Grid, rest: Ints, names: list[str], is_repeated:
     inner = grid.kinds[1:, rest]
     if np.triu(inner).any() != np.tril(inner).any():  # a triangle, within a full row and column
         return True
-    if _counts(first) and len(rest) > 2:
-        return True
-    if is_whole and (np.diff(first) > 0).all() and len(rest) > 2:
-        raise InputError(
-            f"Line {grid.lines[0]} ({', '.join(names[:3])}, ...) may hold labels or distances, as "
-            "the corner and the diagonal are both empty. Give --header or --no-header."
-        )
-    return False
+    return _counts(first) and len(rest) > 2
 
 
 def _is_past_worded_corner(grid: Grid, corner: int, rest: Ints, repeats_labels: bool) -> bool:
@@ -121,24 +114,28 @@ def _has_zero_diagonal(values: Floats) -> bool:
     return values.shape[0] == values.shape[1] and not (np.abs(np.diagonal(values)) > 0).any()
 
 
-def warn_if_taken_for_distances(table: Table, matrix: Floats) -> None:
+def check_not_labels(table: Table, matrix: Floats) -> None:
     """`matrix` is what was read from a table in which no labels were found."""
     corner = matrix[:_SAMPLE, :_SAMPLE]
     if len(corner) < 3 or not np.isnan(corner[0, 0]):
         return
     distances = np.fmax(corner, corner.T)
-    first = distances[0, 1:]
-    if not _resemble_labels(first, distances[1:, 1:]):
-        return
-    in_row = not np.isnan(corner[0, 1])
+    first, in_row = distances[0, 1:], not np.isnan(corner[0, 1])
     place = f"Line {table.grid.lines[0]}" if in_row else "The first column"
-    cure = "--header" if in_row else f"--label-column {table.columns[0] + 1}"
-    warnings.warn(
-        f"{place} ({some((f'{value:g}' for value in first), 3)}) is read as distances, which "
-        f"makes {len(matrix)} objects. If those numbers are labels, give {cure}; if not, "
-        "--no-header confirms that there are none.",
-        stacklevel=2,
-    )
+    place += f" ({some((f'{value:g}' for value in first), 3)})"
+    is_sorted = len(first) > 2 and (np.diff(first) > 0).all() and (first == np.rint(first)).all()
+    if is_sorted and in_row and not np.isnan(corner[1, 0]):
+        raise InputError(
+            f"{place} may hold labels or distances, as the corner and the diagonal are both "
+            "empty. Give --header or --no-header."
+        )
+    if _resemble_labels(first, distances[1:, 1:]):
+        cure = "--header" if in_row else f"--label-column {table.columns[0] + 1}"
+        warnings.warn(
+            f"{place} is read as distances, which makes {len(matrix)} objects. If those numbers "
+            f"are labels, give {cure}; if not, --no-header confirms that there are none.",
+            stacklevel=2,
+        )
 
 
 def _resemble_labels(first: Floats, rest: Floats) -> bool:

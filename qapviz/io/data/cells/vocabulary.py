@@ -4,7 +4,7 @@ import re
 
 _NUMBERING = re.compile(
     r"(?i:#|ids?|idx|index|n[or]\.?|row[ _.]?(?:id|no|number|names?)?|obs|unnamed: \d+|\.\.\.\d+"
-    r"|level_0|uu?id|key|.*[ _.-](?:id|no\.?|nr)|id[ _.-].*"
+    r"|level_0|caseno_|uu?id|key|.*[ _.-](?:id|no\.?|nr)|id[ _.-].*"
     r"|(?:sample|subject|patient|user|item|object|site|plot|case|record|customer|node)id)"
     r"|.*[a-z]I[dD]"
 )

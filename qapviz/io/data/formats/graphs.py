@@ -99,7 +99,7 @@ def _xml(text: Text, name: str) -> Element | None:
     sign = rb"<(?:\w+:)?%s\b" % name.lower().encode()
     if not (head.lstrip().startswith(b"<") and re.search(sign, head)):
         return None
-    _check_node_count(text, rb"<node[\s>]")
+    check_node_count(text, rb"<node[\s>]")
     try:
         root = ElementTree.fromstring(re.sub(rb"\A\s*<\?xml[^>]*>", b"", text.read()))
     except (ElementTree.ParseError, ValueError, LookupError) as error:
@@ -111,14 +111,18 @@ def _xml(text: Text, name: str) -> Element | None:
     return root
 
 
-def _check_node_count(text: Text, sign: bytes) -> None:
+def check_node_count(text: Text, sign: bytes, until: bytes = b"") -> None:
+    """Count the signs of a node, before the text is held or parsed."""
     count = 0
     for chunk in () if text.is_short else text.source.chunks():
-        count += len(re.findall(sign, chunk))
+        nodes, *rest = re.split(until, chunk, maxsplit=1) if until else [chunk]
+        count += len(re.findall(sign, nodes))
         if count > limits.POINTS:
             raise InputError(
                 f"The graph has more than {limits.POINTS:,} nodes, which is the limit. Map a part."
             )
+        if rest:
+            return
 
 
 def _id(node: Element) -> str:
@@ -154,7 +158,7 @@ def _invalid(name: str, cause: object) -> InputError:
 def read_gml(text: Text, options: Options) -> Network | None:
     if not _GML_START.match(text.head[:_SIGN_BYTES]):
         return None
-    _check_node_count(text, rb"\bnode\s*\[")
+    check_node_count(text, rb"\bnode\s*\[")
     tokens = (token[1] for token in _GML_TOKEN.finditer(text.read().decode()) if token[1])
     graphs = [value for key, value in _gml_list(tokens, 0) if key == "graph"]
     if len(graphs) != 1 or not isinstance(graphs[0], list):

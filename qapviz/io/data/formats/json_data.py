@@ -8,6 +8,7 @@ from typing import Any
 
 from qapviz.errors import InputError, some, unknown
 from qapviz.io.data.cells.table import Table, tabulated
+from qapviz.io.data.formats.graphs import check_node_count
 from qapviz.io.data.options import TEXT_OPTIONS, Options
 from qapviz.io.data.shapes.forms import Network, Outlines
 from qapviz.io.sources import Text
@@ -23,6 +24,8 @@ def read_json(text: Text, options: Options) -> Outlines | Network | Table | None
     if re.match(rb'\s*\{\s*"format":\s*"qapviz-result"', text.head):
         raise InputError("This is a saved result. Read it with qv.load or qapviz plot.")
     options.refuse("a JSON file", *TEXT_OPTIONS)
+    if re.search(rb'"nodes"\s*:', text.head[:10_000]):
+        check_node_count(text, rb'"id"\s*:', until=rb'"(?:links|edges)"\s*:\s*\[')
     document = _parsed(text.read())
     if isinstance(document, list):
         return _records(document)
@@ -113,13 +116,22 @@ def _labelled_block(document: dict[str, Any], blocks: list[str], options: Option
     block = document[key]
     rows = _labels(document, _LABEL_KEYS, len(block))
     names = _labels(document, ("columns", "destinations"), len(block[0]))
-    if "sources" in document and document["sources"] != document.get("destinations"):
+    if _places(document.get("sources")) != _places(
+        document.get("destinations", document.get("sources"))
+    ):
         raise InputError("The sources are not the destinations. Ask for all places to all places.")
     names = names or (rows if len(block) == max(map(len, block)) else None)
     if rows is not None:
         block = [[label, *row] for label, row in zip(rows, block, strict=True)]
         names = names and ["", *names]
     return _table(names, block, f"JSON, {key}")
+
+
+def _places(entries: Any) -> Any:
+    """Routing services describe a place differently as a source and as a destination."""
+    if not _is_list_of(dict, entries):
+        return entries
+    return [entry.get("location", entry.get("name")) for entry in entries]
 
 
 def _labels(document: dict[str, Any], keys: Sequence[str], count: int) -> list[str] | None:

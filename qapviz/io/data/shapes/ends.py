@@ -173,6 +173,13 @@ def doubtful(table: Table, options: Options) -> Ends | None:
     return None
 
 
+def may_begin_list(table: Table, options: Options) -> bool:
+    """Whether these first rows of a long table may be those of a list of numbered objects."""
+    numbers = _sharing_numbers(table, _candidates(table, options))
+    is_dense = (facts.distinct == facts.rows > 5 * facts.labels for _, facts in numbers)
+    return any(is_dense) or doubtful(table, options) is not None
+
+
 def are_joined(labels: list[str]) -> bool:
     """Whether labels such as "A vs B" name every pair of some objects."""
     for sign in (r"(?i) (?:vs\.?|v|x|to|and|[-&/]) ", "_vs_", "-", "_", ":", "/", "~"):
@@ -182,7 +189,12 @@ def are_joined(labels: list[str]) -> bool:
         count = len(frozenset().union(*pairs))
         if sum(len(pair) == 2 for pair in pairs) == math.comb(count, 2) > 1:
             return True
-    return False
+    # Names that hold spaces, with only a space between the two, end as others begin.
+    words = [label.split() for label in labels[:1000]]
+    if len(words) < 3 or min(map(len, words)) < 2:
+        return False
+    firsts = {label[0] for label in words}
+    return 2 * sum(not firsts.isdisjoint(label[1:]) for label in words) >= len(words)
 
 
 def without_row_numbers(table: Table) -> list[int]:

@@ -92,7 +92,7 @@ def _matrix(c: Clues) -> Matrix:
         return matrices.from_sides(table, sides, options.triangle)
     matrix = matrices.from_position(table, *c.split, options.count)
     if c.is_bare and options.count is None and options.header is None:
-        numbered.warn_if_taken_for_distances(table, matrix.values)
+        numbered.check_not_labels(table, matrix.values)
     return matrix
 
 
