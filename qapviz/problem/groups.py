@@ -1,7 +1,8 @@
 """Columns of facts about the objects, kept for colouring."""
 
-import sys
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -74,5 +75,7 @@ def _column(name: str, column: Any, labels: Labels) -> tuple[Value, ...]:
 
 def _plain(value: object) -> Value:
     if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value) if abs(value) <= sys.float_info.max else None
+        with suppress(OverflowError):  # a whole number can be too large for a float
+            return float(value) if math.isfinite(value) else None
+        return None
     return None if value is None or str(value) in ("<NA>", "NaT") else str(value)

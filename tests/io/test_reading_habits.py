@@ -148,7 +148,7 @@ def test_samples_in_columns(read, refusal, saved):
 
 
 def test_latitudes_and_longitudes_are_found_by_name(read):
-    text = "city,people,lng,lat\na,5,0,0\nb,9,0,90\nc,7,90,0\nd,1,0,0\n"
+    text = "city,people,lng,lat\na,NA,0,0\nb,9,0,90\nc,7,90,0\nd,1,0,0\n"
     quarter = np.pi / 2 * 6371
     assert np.allclose(read(text, metric="haversine").dissimilarities[0], [0, quarter, quarter, 0])
 
@@ -166,6 +166,23 @@ def test_latitudes_and_longitudes_are_found_by_name(read):
 def test_labels_from_a_file(read, saved, content, name):
     bare = FRAME.to_csv(header=False, index=False)
     assert read(bare, labels=saved(content, name)).labels == NAMES
+
+
+def test_a_name_too_many_does_not_stretch_a_triangle(refusal):
+    assert "4 names" in refusal("0\n3 0\n4 5 0\n", labels=["who", "a", "b", "c"])
+
+
+@pytest.mark.parametrize("names", ["1990 1995 2003 2004 2010", "1.1 1.2 2.1 2.2 3.1"])
+def test_a_header_that_repeats_the_first_column_holds_labels(read, names):
+    problem = read(matrix(names=names.split(), diagonal=""))
+    assert problem.labels == tuple(names.split())
+    assert np.array_equal(problem.dissimilarities, D)
+
+
+def test_from_and_to_head_labels_even_if_they_are_fractions(read, refusal):
+    ring = "from,to,km\n1.1,1.2,3\n1.2,2.1,4\n2.1,2.2,5\n2.2,1.1,6\n"
+    assert "4 of the 6 pairs" in refusal(ring)
+    assert read(ring, "graph").dissimilarities[0].tolist() == [0, 3, 7, 6]
 
 
 def test_labels_go_by_number_in_a_list_and_are_counted(read, refusal):

@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 
-from qapviz.common.arrays import Floats, Ints
+from qapviz.common.arrays import Bools, Floats, Ints
 from qapviz.errors import InputError, some
 from qapviz.io.data.cells import vocabulary
 from qapviz.io.data.cells.grid import Grid
@@ -77,7 +77,20 @@ def _is_past_empty_corner(grid: Grid, rest: Ints, is_repeated: bool) -> bool:
     inner = grid.kinds[1:, rest]
     if np.triu(inner).any() != np.tril(inner).any():  # a triangle, within a full row and column
         return True
-    return _counts(first) and len(rest) > 2
+    values = grid.values[1:, rest]
+    is_labelling = is_repeated and _are_of_another_sort(first, values[np.isfinite(values)])
+    return (_counts(first) or is_labelling) and len(rest) > 2
+
+
+def _are_of_another_sort(first: Floats, others: Floats) -> bool:
+    """Whether sorted numbers alone are whole, or fractions, or years."""
+    sorts = (lambda x: x == np.rint(x), lambda x: x != np.rint(x), _are_years)
+    is_alone = any(fits(first).all() and not fits(others).any() for fits in sorts)
+    return bool(is_alone and others.size and (np.diff(first) > 0).all())
+
+
+def _are_years(values: Floats) -> Bools:
+    return (values >= 1500) & (values <= 2100)
 
 
 def _is_past_worded_corner(grid: Grid, corner: int, rest: Ints, repeats_labels: bool) -> bool:
@@ -150,6 +163,6 @@ def _resemble_labels(first: Floats, rest: Floats) -> bool:
     if not is_whole:  # as 1.1, 1.2 and 2.1
         return bool(is_apart or (len(between) > 2 and (steps > 0).all() and broken.mean() > 0.5))
     is_even = (steps == 1).all() or (len(steps) > 1 and np.ptp(steps) == 0)
-    are_years = ((first >= 1500) & (first <= 2100)).all()
+    are_years = _are_years(first).all()
     is_broken = broken.sum() > _BROKEN_SHARE * len(between)
     return bool(is_even or are_years or is_apart or is_broken or not are_whole)

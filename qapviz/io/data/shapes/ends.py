@@ -98,13 +98,20 @@ def by_name(table: Table, options: Options) -> Ends | None:
     for ends in permutations(columns[:30], 2):
         names = table.name(ends[0]), table.name(ends[1])
         if vocabulary.name_ends(*names):
-            # Intervals run from and to as well, and places have a from_lat and a to_lat.
             is_measured = table.numeric[list(ends)].all() and not _are_whole(table, ends)
-            if not is_measured or (census(table, ends).is_complete and len(table) > 2):
+            if not is_measured or _are_fractional_labels(table, ends, options):
                 found.append(ends)
         elif vocabulary.name_objects(*names) and census(table, ends).are_shared:
             found.append(ends)
     return _best(table, found)
+
+
+def _are_fractional_labels(table: Table, ends: Ends, options: Options) -> bool:
+    """Intervals run from and to as well, in a chain, and places have a from_lat and a to_lat."""
+    facts = census(table, ends)
+    is_net = facts.are_shared and facts.rows >= facts.labels
+    is_plain = all(table.name(column).isalpha() for column in ends)
+    return facts.is_complete or (is_plain and (is_net or _expects_pairs(options)))
 
 
 def by_words(table: Table, options: Options) -> Ends | None:
@@ -153,6 +160,9 @@ def by_numbers(table: Table, options: Options) -> Ends | None:
 def doubtful(table: Table, options: Options) -> Ends | None:
     """Columns that may be the ends of pairs, though no rule is sure of it."""
     columns = _candidates(table, options)
+    for ends in permutations(columns[:5], 2):
+        if vocabulary.name_ends(*map(table.name, ends)) and census(table, ends).are_shared:
+            return ends
     for ends, facts in _sharing_words(table, columns):
         if facts.labels > 3 or facts.is_list or facts.distinct == facts.rows:
             return ends

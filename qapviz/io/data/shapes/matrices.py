@@ -198,7 +198,7 @@ def _frame(block: Floats, count: int | None, labelled: bool) -> tuple[int, int, 
             (diagonal == diagonal[0]).all()
             and diagonal[0] > np.nanmax(block[~np.eye(height, dtype=bool)], initial=0)
         )
-        if count is not None:
+        if count is not None and np.nansum(np.abs(diagonal)):
             is_own = count != height + 1
         if is_own or (labelled and not count) or not triangles.is_ragged_triangle(block):
             return height, 0, 0

@@ -32,6 +32,9 @@ def read_points(table: Table, options: Options) -> Points:
         label = table.find(options.label_column)
     unused = {label, *numbering, *table.aside}
     measured = chosen or _measurements(table, [c for c in numeric if c not in unused])
+    places = metrics.geographic_columns([table.name(column) for column in measured])
+    if places and options.metric == "haversine":
+        measured = [measured[at] for at in places]
     if not measured:
         headings = some(map(table.heading, table.columns))
         raise InputError(
