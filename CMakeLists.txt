@@ -2,6 +2,11 @@ cmake_minimum_required(VERSION 3.18...3.31)
 project(qapviz LANGUAGES CXX)
 
 option(QAPVIZ_WERROR "Treat compiler warnings as errors" OFF)
+set(QAPVIZ_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+if(QAPVIZ_SANITIZE)
+  add_compile_options(-fsanitize=${QAPVIZ_SANITIZE} -fno-sanitize-recover=all -g1)
+  add_link_options(-fsanitize=${QAPVIZ_SANITIZE})
+endif()
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)

@@ -7,7 +7,12 @@ INSTALL := $(BIN)/python -m pip install --quiet --config-settings build-dir=buil
 
 as_root = { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq $(1); }
 
-.PHONY: demo test test-install lint format benchmarks browser clean
+# An environment of its own for a check: $(call apart,NAME,what pip is to install)
+apart = $(PYTHON) -m venv build/$(1) && build/$(1)/bin/pip install --quiet --no-compile $(2)
+PARALLEL := --numprocesses auto --maxprocesses 4
+
+.PHONY: demo test test-install test-lowest test-sanitizers test-commercial docs notebooks wheel
+.PHONY: lint format benchmarks browser clean
 
 demo: .venv/installed
 	mkdir -p build/demo
@@ -17,11 +22,47 @@ demo: .venv/installed
 	@echo "The map of eurodist is in build/demo/eurodist.png"
 
 test: .venv/developing browser
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --nbmake tests notebooks
-	QAPVIZ_SIMD=portable $(BIN)/pytest --numprocesses auto --maxprocesses 4 -m kernel
+	$(BIN)/pytest $(PARALLEL)
+	QAPVIZ_SIMD=portable $(BIN)/pytest $(PARALLEL) -m kernel
 
-test-install:
-	PYTHON=$(PYTHON) bash tests/check_install.sh
+# FROM may be wheel, sdist or git.
+FROM ?= wheel
+test-install: $(if $(filter wheel,$(FROM)),wheel)
+	PYTHON=$(PYTHON) bash tests/check_install.sh $(FROM)
+
+test-lowest: browser
+	mkdir -p build
+	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -o '[A-Za-z_-]*>=[0-9.]*' \
+		| sed 's/>=/==/' > build/lowest.txt
+	$(call apart,lowest,--constraint build/lowest.txt '.[test]')
+	build/lowest/bin/pytest $(PARALLEL)
+
+test-sanitizers:
+	$(call apart,sanitizers,'.[test]')
+	bash tests/check_sanitizers.sh build/sanitizers/bin
+
+# The free licences that come with these packages are enough.
+test-commercial:
+	$(call apart,commercial,'.[test]' gurobipy cplex xpress)
+	build/commercial/bin/pytest tests/solvers/test_named_solvers.py
+
+# This runs the notebooks too, and fails on a broken link.
+docs: .venv/developing
+	$(BIN)/python docs/site/build.py
+	@echo "The manual is in build/site/index.html"
+
+notebooks: .venv/installed
+	$(INSTALL) '.[notebooks]'
+	$(BIN)/jupyter lab notebooks
+
+# It is built from the source distribution, and tagged with the oldest Linux that it runs on.
+wheel:
+	$(call apart,wheel,build auditwheel patchelf)
+	rm -rf build/wheel/dist dist
+	build/wheel/bin/python -m build --outdir build/wheel/dist >build/wheel/log 2>&1 \
+		|| { cat build/wheel/log; exit 1; }
+	PATH=$(CURDIR)/build/wheel/bin:$$PATH auditwheel repair --wheel-dir dist build/wheel/dist/*.whl
+	cp build/wheel/dist/*.tar.gz dist
 
 lint: .venv/developing
 	$(BIN)/ruff check .

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from qapviz.studies.comparison import compare
     from qapviz.subproblem import Subproblem
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # LatticeMDS is left out, so that `import *` works without scikit-learn.
 __all__ = [

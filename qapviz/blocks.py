@@ -2,6 +2,6 @@
 
 from qapviz.methods.blocks.driver import Driver
 from qapviz.methods.blocks.heuristic import heuristic
-from qapviz.methods.blocks.partitions import Partition, at_random, by_box, by_cell
+from qapviz.methods.blocks.partitions import at_random, by_box, by_cell
 
-__all__ = ["Driver", "Partition", "at_random", "by_box", "by_cell", "heuristic"]
+__all__ = ["Driver", "at_random", "by_box", "by_cell", "heuristic"]

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Installs qapviz away from the checkout and runs it: from a wheel built from the source
-# distribution or, with the argument "git", from the checkout's last commit.
+# Installs qapviz away from the checkout, and runs the README's commands there. The argument says
+# from what: the "wheel" in dist/, with no compiler on the path; an "sdist"; or the last "git" commit.
 set -euo pipefail
+MOST_MEGABYTES=650
 python=$("${PYTHON:-python3}" -c 'import sys; print(sys.executable)')
 checkout=$PWD
 scratch=$(mktemp -d)
@@ -9,13 +10,21 @@ trap 'rm -rf "$scratch"' EXIT
 
 cd "$scratch"
 "$python" -m venv fresh
-package="git+file://$checkout"
-if [ "${1:-wheel}" = wheel ]; then
-  fresh/bin/pip install --quiet build
-  fresh/bin/python -m build --outdir dist "$checkout" >build.log 2>&1 || { cat build.log; exit 1; }
-  package=$(echo dist/*.whl)
-fi
-fresh/bin/pip install --quiet --no-compile "$package"
-fresh/bin/qapviz solve eurodist --plot map.html
-fresh/bin/qapviz solve UScitiesD --method exact --lattice 2 --model ip --plot map.png
-fresh/bin/qapviz sizes --m 10 --n 16
+path=$PATH
+case $1 in
+  wheel) package=$(echo "$checkout"/dist/*.whl) path=$scratch/fresh/bin ;;
+  git) package="git+file://$checkout" ;;
+  sdist)
+    fresh/bin/pip install --quiet build
+    fresh/bin/python -m build --sdist --outdir dist "$checkout" >/dev/null
+    package=$(echo dist/*.tar.gz) ;;
+esac
+PATH=$path fresh/bin/pip install --quiet --no-compile "$package"
+megabytes=$(du -sm fresh | cut -f1)
+echo "The environment takes $megabytes MB, without bytecode."
+[ "$megabytes" -lt $MOST_MEGABYTES ]
+{
+  grep '^qapviz ' "$checkout/README.md"
+  echo "qapviz solve UScitiesD --method exact --lattice 2 --solver cbc"
+} >commands
+PATH=$scratch/fresh/bin "$BASH" -e commands >log 2>&1 || { cat log; exit 1; }

@@ -105,8 +105,10 @@ class Worker:
                 return content if stop is None else replace(known, status=stop)
             if kind == "answer":
                 answer, stop = course.after(content[0]), content[1]
-                if answer.status == Status.TIME_LIMIT:
-                    return replace(answer, status=budget.stopped() or stop or answer.status)
+                if answer.status == Status.TIME_LIMIT and (stop := budget.stopped() or stop):
+                    # A solver that takes the signal itself leaves the worker to guess the cause.
+                    answer.details.pop("stopped_by", None)
+                    return replace(answer, status=stop)
                 return answer
             known = course.after(content) if content else known
             budget.report(Progress("proving", objective=known.objective, bound=known.bound))
