@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -65,7 +66,8 @@ def landmark_axes(
     landmarks, rows = [int(rng.integers(objects))], []
     nearest = np.full(objects, np.inf)
     with suppress(OutOfTime):
-        for _ in paced(range(min(objects, count + LANDMARKS)), budget):
+        numbers = range(min(objects, count + LANDMARKS))
+        for _ in chain(numbers[:3], paced(numbers[3:], budget)):
             rows.append(row_of(landmarks[-1]))
             nearest = np.minimum(nearest, rows[-1])
             nearest[landmarks[-1]] = -1

@@ -6,10 +6,11 @@ import networkx as nx
 import numpy as np
 import oracles
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 from sklearn.manifold import ClassicalMDS
 
 import qapviz as qv
+from qapviz._core import continuous as kernels
 from qapviz.maps import scoring
 from qapviz.methods.auto import large
 from qapviz.methods.classical import classical_axes
@@ -128,3 +129,47 @@ def test_a_large_input_with_no_time_still_gets_a_whole_map():
     result = qv.solve(qv.Problem.from_points(points), time_limit=1e-9)
     assert result.status == "time_limit"
     assert result.stress < 0.5
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("method", ["auto", "nlim", "nlsm"])
+@pytest.mark.parametrize("scale", [1e-200, 1e18, 1e20, 1e300])
+def test_a_start_of_any_size_leads_to_the_best_map(method, scale):
+    result = qv.solve([3, 4, 5], method, init=scale * np.array([[0, 0], [1, 0], [0, 1]]))
+    np.testing.assert_allclose(pdist(result.coordinates), [3, 4, 5], rtol=1e-6)
+
+
+@pytest.mark.kernel
+def test_the_kernels_refuse_what_they_cannot_index():
+    ends, values = np.array([0, 3], np.int32), np.ones(2)
+    with pytest.raises(ValueError, match="does not exist"):
+        kernels.PairList(3, ends, ends[::-1].copy(), values, None, kernels.Scaling.RATIO)
+    pairs = kernels.PairList(4, ends, ends[::-1].copy(), values, None, kernels.Scaling.PRIMARY)
+    with pytest.raises(ValueError, match="origin"):
+        kernels.grow(pairs, 2, np.array([4]), 1, bool)
+    for shape in [(1, 3, 2), (1, 4, 51)]:
+        with pytest.raises(ValueError, match="a map"):
+            kernels.polish(pairs, np.zeros(shape), 5, 1e-5, 1, 1, bool)
+    dense = scaled_pairs(qv.Problem([3, 4, 5])).uncapped
+    far = np.array([[[0, 0], [1e30, 0], [np.nan, 1]]])
+    assert kernels.polish(dense, far, 5, 1e-5, 3, 1, bool)[1].tolist() == [np.inf]
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("dimensions", [4, 50])
+def test_points_are_recovered_and_placed_in_many_dimensions(dimensions):
+    old, new = np.split(np.random.default_rng(0).random((123, dimensions)), [120])
+    result = qv.solve(pdist(old), dimensions=dimensions).align(old)
+    np.testing.assert_allclose(result.coordinates, old, atol=1e-5)
+    np.testing.assert_allclose(result.place(cdist(new, old)), new, atol=1e-3)
+
+
+def test_it_stops_early_only_where_the_starts_agree():
+    def batches(name):
+        reports = []
+        result = qv.solve(qv.instances.load(name), progress=reports.append)
+        return sum(one.stage == "shaking" for one in reports), result.frequency
+
+    (few, many_agree), (many, few_agree) = batches("eurodist"), batches("lesmis")
+    assert few <= 3 < many
+    assert many_agree > 10 > few_agree

@@ -1,6 +1,6 @@
 """Points and graphs too many for a matrix: map a sample, place the rest, and refine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
@@ -8,18 +8,20 @@ from itertools import count
 import numpy as np
 
 from qapviz._core import continuous as kernels
-from qapviz.budget import Progress
-from qapviz.common.arrays import Floats, Index, Ints, bands, submatrix
+from qapviz.budget import Budget, Progress
+from qapviz.common.arrays import BAND_ENTRIES, Floats, Index, Ints, bands, submatrix
 from qapviz.maps.placing import located
 from qapviz.methods.auto.off_lattice import best_map
 from qapviz.methods.pairs import scaled_block
 from qapviz.methods.run import Run
 from qapviz.problem import criterion_weights
+from qapviz.problem.sources import growing_bands, paced
 
 SAMPLE = 1200  # objects mapped in full
 FEW = 16  # anchors of the quick first placing
 ROUNDS, POINT_ANCHORS, GRAPH_ANCHORS = 80, 80, 32  # an anchor costs a graph a whole search
 FIRST_STRIDE, LAST_STRIDE = 1.3, 0.1  # as shares of the majorisation step
+BAND_SECONDS = 0.1
 PATH_ENTRIES = 60_000_000  # of a graph's table of paths from the anchors
 
 
@@ -27,27 +29,35 @@ def sampled_map(run: Run, dimensions: int, start: Floats | None, starts: int | N
     """A quick placing against a few anchors comes first, so that a stop finds a whole map."""
     objects, rng = len(run.problem), np.random.default_rng(run.seed)
     sample = _Anchors(run, rng.choice(objects, SAMPLE, replace=False))
-    pairs = scaled_block(*sample.block(sample.objects))
+    began = run.budget.elapsed
+    pairs = scaled_block(*sample.among(run.budget))
+    # A slow metric gets short bands, between which a stop is seen.
+    entries = int(min(BAND_SECONDS * len(pairs) ** 2 / (run.budget.elapsed - began), BAND_ENTRIES))
     once = replace(run, budget=run.budget.share(0.3, fill=False))
     given = None if start is None else start[sample.objects]
     places = best_map(once, pairs, dimensions, given, starts=starts)
     coordinates = np.empty((objects, dimensions))
 
-    def place(band: slice, anchors: int = len(places), basins: int = 2) -> None:
+    def place(band: Index, anchors: int = len(places), basins: int = 2) -> None:
         coordinates[band] = located(places[:anchors], *sample.block(band, anchors), basins=basins)
 
     with ThreadPoolExecutor(run.threads) as threads:
-        list(threads.map(lambda band: place(band, FEW, 1), bands(objects, FEW)))
-        _in_bands(
-            replace(run, budget=run.budget.share(0.4)), threads, "placing", len(places), place
-        )
+        for batch in paced(bands(objects, FEW, entries * run.threads), run.budget):
+            parts = np.array_split(np.arange(batch.start, batch.stop), run.threads)
+            list(threads.map(lambda part: place(part, FEW, 1), filter(len, parts)))
+        placing = replace(run, budget=run.budget.share(0.4))
+        _in_bands(placing, threads, "placing", bands(objects, len(places), entries), place)
         coordinates[sample.objects] = places
-        _refine(run, threads, coordinates, rng)
+        _refine(run, threads, coordinates, entries, rng)
     return coordinates
 
 
 def _refine(
-    run: Run, threads: ThreadPoolExecutor, coordinates: Floats, rng: np.random.Generator
+    run: Run,
+    threads: ThreadPoolExecutor,
+    coordinates: Floats,
+    entries: int,
+    rng: np.random.Generator,
 ) -> None:
     """Stochastic majorisation: each round, all objects step against new random anchors.
 
@@ -70,19 +80,19 @@ def _refine(
         stride = FIRST_STRIDE * (LAST_STRIDE / FIRST_STRIDE) ** max(2 * done - 1, 0)
         anchors = _Anchors(run, rng.choice(len(coordinates), size, replace=False))
         places = coordinates[anchors.objects]
-        _in_bands(run, threads, None, len(places), step)
+        _in_bands(run, threads, None, bands(len(coordinates), len(places), entries), step)
 
 
 def _in_bands(
     run: Run,
     threads: ThreadPoolExecutor,
     stage: str | None,
-    anchors: int,
+    every: Iterable[slice],
     work: Callable[[slice], None],
 ) -> None:
     """Work through all objects, or through as many as the budget allows."""
     objects = len(run.problem)
-    parts = list(bands(objects, anchors))
+    parts = list(every)
     done = threads.map(lambda band: None if run.budget.stopped() else work(band), parts)
     for band, _ in zip(parts, done, strict=True):
         if stage:
@@ -112,10 +122,20 @@ class _Anchors:
 
     def block(self, rows: Index, first: int | None = None) -> tuple[Floats, Floats | None]:
         """D and w from these objects to the anchors, or to the first few of them."""
-        problem, columns = self._problem, self.objects[:first]
+        return self._weighted(self._given(rows, first), rows, self.objects[:first])
+
+    def among(self, budget: Budget) -> tuple[Floats, Floats | None]:
+        """D and w among the anchors. It raises OutOfTime if the budget stops long before that."""
+        parts = paced(growing_bands(len(self.objects)), budget)
+        given = np.concatenate([self._given(self.objects[band], None) for band in parts])
+        return self._weighted(given, self.objects, self.objects)
+
+    def _given(self, rows: Index, first: int | None) -> Floats:
         if self._paths is None:
-            given = problem.source.block(rows, columns)
-        else:
-            given = np.ascontiguousarray(self._paths[rows, :first])
+            return self._problem.source.block(rows, self.objects[:first])
+        return np.ascontiguousarray(self._paths[rows, :first])
+
+    def _weighted(self, given: Floats, rows: Index, columns: Ints) -> tuple[Floats, Floats | None]:
+        problem = self._problem
         weights = None if problem.weights is None else submatrix(problem.weights, rows, columns)
         return criterion_weights(given, weights, problem.criterion)
