@@ -5,7 +5,6 @@
 #include <mutex>
 #include <numeric>
 
-#include "common/dispatch.hpp"
 #include "swaps/tabu_walk.hpp"
 
 namespace qapviz::swaps {
@@ -132,10 +131,8 @@ void for_each_walk_in(const Products& products, const Walks& walks, int64_t coun
                       const Watch& watch) {
   const TabuInstance<Real> instance(products, walks.room);
   const auto one = [&](int64_t index, int, const Stop& stop) {
-    vectorised([&] {
-      TabuWalk<Real, kTerms> walk(instance);
-      task(walk, index, stop);
-    });
+    TabuWalk<Real, kTerms> walk(instance);
+    task(walk, index, stop);
   };
   for_each_task(count, walks.threads, one, watch);
 }

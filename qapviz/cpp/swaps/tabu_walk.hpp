@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "common/dispatch.hpp"
 #include "common/parallel.hpp"
 #include "common/random.hpp"
 #include "swaps/products.hpp"
@@ -122,7 +123,7 @@ class TabuWalk {
   // Walks on from `cells`, and leaves there the best layout that it met. After a move, the way
   // back is forbidden for a random number of steps up to `tenure`. `last` is where the walk ended.
   void walk(std::vector<int32_t>& cells, int steps, int tenure, Random& random, const Stop& stop) {
-    begin(cells);
+    vectorised([&] { begin(cells); });
     double excess = 0;  // over the best layout
     Move move = update_and_choose<false>(1, 0);
     for (int step = 1; step <= steps && !stop.load(std::memory_order_relaxed); ++step) {
@@ -132,7 +133,9 @@ class TabuWalk {
       }
       excess += move.change;
       const Move made = move;
-      make(made, step + 2 + random.below(tenure + 1), step + 2 + random.below(tenure + 1));
+      const int until = step + 2 + random.below(tenure + 1);
+      const int other_until = step + 2 + random.below(tenure + 1);
+      vectorised([&] { make(made, until, other_until); });
       if (excess < 0) excess = 0, cells = last;
       move = update_and_choose<true>(step + 1, Real(-excess), made);
     }
@@ -246,18 +249,22 @@ class TabuWalk {
     }
   }
 
-  // A forbidden move is allowed if its change is below `aspiration`.
+  // A forbidden move is allowed if its change is below `aspiration`. Each pass is compiled on its
+  // own, since in one large function the inner loops run out of registers.
   template <bool kMoved>
   Move update_and_choose(int step, Real aspiration, const Move& made = {}) {
-    if (!in_.exchanges) return best_shift<kMoved, false>(step, aspiration);
-    const Move shift = in_.shifts ? best_shift<kMoved, true>(step, aspiration) : Move{};
-    if (kMoved && !in_.shifts) update_costs();
+    if (!in_.exchanges) return vectorised([&] { return best_shift<kMoved, false>(step, aspiration); });
+    Move shift;
+    if (in_.shifts)
+      shift = vectorised([&] { return best_shift<kMoved, true>(step, aspiration); });
+    else if (kMoved)
+      vectorised([&] { update_costs(); });
     if (kMoved) {
-      update_changes();
-      price_exchanges(made.object, 0);
-      if (made.other != kEmpty) price_exchanges(made.other, 0);
+      vectorised([&] { update_changes(); });
+      vectorised([&] { price_exchanges(made.object, 0); });
+      if (made.other != kEmpty) vectorised([&] { price_exchanges(made.other, 0); });
     }
-    const Move exchange = best_exchange(Real(step), aspiration);
+    const Move exchange = vectorised([&] { return best_exchange(Real(step), aspiration); });
     return shift.change < exchange.change ? shift : exchange;
   }
 
@@ -288,7 +295,9 @@ class TabuWalk {
       Vector xs[kTerms], ys[kTerms];
       for (int t = 0; t < kTerms; ++t) xs[t] = load(x[t] + j), ys[t] = load(y[t] + j);
       Real* at = changes_[0] + j;
-      for (int i = 0, end = std::min(j + kWidth, m) - 1; i < end; ++i, at += width) {
+      const int end = std::min(j + kWidth, m) - 1;
+#pragma GCC unroll 4
+      for (int i = 0; i < end; ++i, at += width) {
         Vector change = load(at);
         for (int t = 0; t < kTerms; ++t) change -= (x[t][i] - xs[t]) * (y[t][i] - ys[t]);
         store(at, change);
