@@ -1,74 +1,125 @@
 """qv.arrange."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qapviz.api.arguments import as_lattice, new_run
+from qapviz.api.arguments import as_sites, new_run
+from qapviz.api.solving import call
 from qapviz.budget import Listener
-from qapviz.common import checks, limits
+from qapviz.common import checks, functions, limits
 from qapviz.errors import InputError
-from qapviz.formulations.sizes import check_room
+from qapviz.formulations.table import ModelLike
 from qapviz.lattice import Lattice
-from qapviz.methods.arrange.exact import prove_at_every_scale, prove_at_width
-from qapviz.methods.arrange.outcome import outcome
-from qapviz.methods.arrange.search import FAVOURS, search
+from qapviz.methods.arrange import methods
+from qapviz.methods.arrange.search import FAVOURS
+from qapviz.methods.hurry import fitted_in_time
+from qapviz.methods.table import Method, MethodFunction, as_method
 from qapviz.problem import Problem
+from qapviz.problem.flows import needs_dissimilarities
 from qapviz.result import Result
-from qapviz.solvers.dispatch import choose
-from qapviz.subproblem import Restrictions, Subproblem, restrictions
+from qapviz.sites import Sites
+from qapviz.subproblem import Pins, Restrictions, restrictions
 
-METHODS = ("anneal", "exact")
-MOST_PLACES = {"anneal": 512**2, "exact": 64**2}
+METHODS = {
+    "anneal": Method("anneal", methods.anneal, "simulated annealing, level by level"),
+    "exact": Method("exact", methods.exact, "a proof of the least stress"),
+}
+MOST_PLACES, PROVED_PLACES = 512**2, 64**2
+SUPPLIED = ("sites", "lattice", "dimensions", "favour", "pins", "mask", "capacity")
 
 
 def arrange(
-    problem: Any,
-    lattice: Any = None,
+    problem: Problem | ArrayLike,
+    lattice: Lattice | int | tuple[int, ...] | None = None,
     *,
-    pins: Mapping[Any, Any] | None = None,
-    mask: Any = None,
+    sites: Sites | None = None,
+    pins: Pins | None = None,
+    mask: ArrayLike | None = None,
     capacity: int = 1,
     favour: str = "distances",
-    method: str = "anneal",
-    model: str | None = None,
+    method: str | MethodFunction = "anneal",
+    model: ModelLike | None = None,
     solver: str | None = None,
     seed: int = 0,
     threads: int | None = None,
     time_limit: float | None = None,
     progress: Listener | None = None,
+    **options: Any,
 ) -> Result:
-    """Give every object a cell of a grid, with at most `capacity` objects in each.
+    """Give every object a cell of its own, as in a tile map or a grid of pictures.
 
-    `lattice` is a side, a shape such as (5, 10) or a Lattice; by default it has the mask's shape,
-    or is about square and just large enough. `pins` maps labels to (row, column), and `mask` is
-    true where a cell is usable. `favour` is "distances", for the least stress at the best scale,
-    or "neighbours", to keep similar objects adjacent; `details["dpq"]` measures that. The method
-    "exact" proves the least stress on a small grid, with this `model` and `solver`.
+    Parameters
+    ----------
+    problem : Problem or array_like
+        What to arrange. A matrix is taken as dissimilarities.
+    lattice : int, tuple or Lattice, optional
+        A side or a shape, such as (5, 10). By default it has the mask's shape, or is about square
+        and just large enough. Unless it has a width, it takes the scale of least stress.
+    sites : Sites, optional
+        In place of a lattice. Hexagons are scaled as a lattice is. Positions and tables of
+        distances are taken as they are.
+    pins : mapping, optional
+        From an object's label to its cell, as (row, column), or to a site's number or label.
+    mask : array_like of bool, optional
+        True where a cell is usable.
+    capacity : int
+        The most objects that one cell may hold.
+    favour : {"distances", "neighbours"}
+        Whether to seek the least stress, or to keep similar objects side by side, which
+        `details["dpq"]` measures.
+    method : {"anneal", "exact"} or function
+        "exact" proves the least stress on a small grid. A function is a method of your own, as in
+        `solve`; it is given `pins`, `mask`, `capacity` and `favour` if it takes them.
+    model, solver : optional
+        For "exact". By default, the IP on HiGHS.
+    seed, threads, time_limit, progress
+        As for `solve`, except that spare time is not used.
+    **options
+        For "exact": `gap`, `node_limit`, `solver_options` and `solver_log`. For your own method,
+        its keywords.
+
+    Returns
+    -------
+    Result
+        `cells` has each object's row and column, and `assignment` its site number.
+
+    Examples
+    --------
+    >>> cities = qv.instances.load("UScitiesD")
+    >>> qv.arrange(cities, (2, 5), pins={"Miami": (1, 4)}).cells[cities.labels.index("Miami")]
+    array([1, 4])
+    >>> qv.arrange(cities, sites=qv.Sites.hexagonal((3, 4))).sites.size
+    12
     """
-    method, favour = (
-        checks.choice("method", method, METHODS),
-        checks.choice("favour", favour, FAVOURS),
-    )
-    model, solver = _check_proof_options(method, favour, model, solver)
+    chosen, favour = _as_method(method), checks.choice("favour", favour, FAVOURS)
+    options = _checked_options(chosen, options | {"model": model, "solver": solver})
     capacity = checks.whole_number("capacity", capacity)
-    run = new_run(problem, method, seed, threads, time_limit, progress)
-    grid = as_lattice(fitting_shape(run.problem, mask, capacity) if lattice is None else lattice)
-    allowed = restrictions(run.problem, grid, pins, mask, capacity)
-    _check_size(run.problem, grid, allowed, method)
-    if model is not None:
-        check_room(model, run.problem, grid, pins, mask)
+    run = new_run(problem, chosen.name, seed, threads, time_limit, progress)
+    if run.problem.flows is not None:
+        raise needs_dissimilarities("arrange")
+    run.problem.require_ratio("An arrangement")
+    if lattice is None and sites is None:
+        lattice = fitting_shape(run.problem, mask, capacity)
+    sites = as_sites(run.problem, lattice, sites)
+    if chosen.place == "lattice" and not isinstance(sites, Lattice):
+        raise InputError(f"The method {chosen.name!r} needs a square lattice, not {sites.title}.")
+    allowed = restrictions(run.problem, sites, pins, mask, capacity)
+    _check_size(run.problem, sites, allowed, chosen)
+    run = replace(run, restrictions=allowed)
+    supplied = {"favour": favour, "pins": pins, "mask": mask, "capacity": capacity}
+    options |= {name: x for name, x in supplied.items() if name in chosen.options and x is not None}
     with run.budget.catching_interrupts():
-        grid = grid.fitted(run.problem) if grid.scale != "side" else grid
-        if method == "anneal":
-            return outcome(run, grid, allowed, favour, search(run, grid, allowed, favour))
-        start = search(replace(run, budget=run.budget.share(0.5)), grid, allowed, favour)
-        sub = Subproblem.whole(run.problem, grid, pins, mask, capacity)
-        prove = prove_at_every_scale if grid.width is None else prove_at_width
-        return outcome(run, grid, allowed, favour, **vars(prove(run, sub, start, model, solver)))
+        if isinstance(sites, Lattice) and sites.scale != "side":
+            sites = fitted_in_time(run, sites)
+        if chosen in METHODS.values():
+            return chosen.function(run, sites=sites, **options)
+        return methods.adopted(
+            run, sites, favour, call(chosen, run, options, sites.fitted(run.problem))
+        )
 
 
 def fitting_shape(problem: Problem, mask: Any, capacity: int) -> tuple[int, ...]:
@@ -86,34 +137,41 @@ def fitting_shape(problem: Problem, mask: Any, capacity: int) -> tuple[int, ...]
     return shape
 
 
-def _check_proof_options(
-    method: str, favour: str, model: str | None, solver: str | None
-) -> tuple[str | None, str | None]:
-    if method != "exact":
-        if model is not None or solver is not None:
-            raise InputError(
-                f"The method {method!r} cannot use the option {'model' if model else 'solver'!r}. "
-                "It is for the method 'exact'."
-            )
-        return None, None
-    if favour != "distances":
+def _as_method(given: str | MethodFunction) -> Method:
+    if not callable(given) and not (isinstance(given, str) and functions.is_path(given)):
+        return METHODS[checks.choice("method", given, METHODS)]
+    method = as_method(given)
+    if method.place is None:
         raise InputError(
-            f"The method 'exact' proves the least stress, so it cannot favour {favour!r}. "
-            "Favour 'distances', or use the method 'anneal'."
+            f"To arrange objects, a method must take their sites: def {method.name}(run, *, sites)."
         )
-    return choose("ip" if model is None and solver is None else model, solver)
+    return method
 
 
-def _check_size(problem: Problem, grid: Lattice, allowed: Restrictions, method: str) -> None:
+def _checked_options(method: Method, options: dict[str, Any]) -> dict[str, Any]:
+    """Those that are given, if the method can use them all."""
+    options = {name: value for name, value in options.items() if value is not None}
+    for name in options:
+        if name in SUPPLIED or name not in method.options:
+            own = [each for each in method.options if each not in SUPPLIED]
+            cure = f"Its own options are: {', '.join(own)}." if own else "Leave it out."
+            if name not in SUPPLIED and name in METHODS["exact"].options:
+                cure = "It is for the method 'exact'."
+            raise InputError(f"The method {method.name!r} cannot use the option {name!r}. {cure}")
+    return options
+
+
+def _check_size(problem: Problem, sites: Sites, allowed: Restrictions, method: Method) -> None:
     if len(problem) > limits.MATRIX_OBJECTS:
         raise InputError(
             f"There are {len(problem):,} objects, and at most {limits.MATRIX_OBJECTS:,} can be "
             "arranged. Arrange a sample, or map them all with solve."
         )
     places = len(allowed.usable) * min(allowed.capacity or 1, len(problem))
-    if places > MOST_PLACES[method]:
-        cure = "use the method 'anneal'" if method == "exact" else "map the objects with solve"
+    proves = method is METHODS["exact"]
+    if places > (most := PROVED_PLACES if proves else MOST_PLACES):
+        cure = "use the method 'anneal'" if proves else "map the objects with solve"
         raise InputError(
-            f"The {grid} lattice has {places:,} places; the method {method!r} takes at most "
-            f"{MOST_PLACES[method]:,}. Use a smaller lattice or capacity, or {cure}."
+            f"There are {places:,} places in {sites.title}; the method {method.name!r} takes at "
+            f"most {most:,}. Use fewer cells or a smaller capacity, or {cure}."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from qapviz.common import limits
 from qapviz.common.arrays import Floats, Ints
 from qapviz.lattice import Lattice
 from qapviz.sites import Hexagons, Sites
@@ -23,6 +24,17 @@ def steps(sites: Sites, numbers: ArrayLike) -> Floats:
     if isinstance(sites, Hexagons):
         return Hexagons(sites.shape, sites.span).centres(numbers)
     return np.asarray((sites.centres(numbers) - sites.centres([0])) / sites.spacing)
+
+
+def has_free_scale(sites: Sites) -> bool:
+    return sites.is_grid and sites.width is None
+
+
+def at_pitch(grid: Sites, pitch: float) -> Sites:
+    """The same lattice or hexagons, with neighbours this far apart."""
+    span = grid.span if isinstance(grid, Hexagons) else max(grid.shape)
+    width = min(max(pitch * span, limits.SMALLEST_SCALE), limits.LARGEST_SCALE)
+    return (Hexagons if isinstance(grid, Hexagons) else Lattice)(grid.shape, width)
 
 
 def step_length(sites: Sites) -> float:

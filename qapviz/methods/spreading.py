@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
 
 from qapviz.budget import Budget, Progress
@@ -11,7 +11,10 @@ from qapviz.errors import InputError
 
 T = TypeVar("T")
 
-MOST_TASKS = 32  # each task is sent the problem, so there are few
+# Tasks are kept short, so that a stop loses few starts and leaves no worker busy for long. Each is
+# sent the problem, however, so none should be much shorter than it takes to set up.
+TASKS_AT_ONCE, FIRST_STARTS = 32, 4
+TASK_SECONDS, SET_UPS = 0.4, 3
 GRACE_SECONDS = 0.5  # for tasks that met the time limit to hand in what they have
 
 
@@ -32,23 +35,38 @@ def spread(
 ) -> list[T]:
     """The values of task(some starts, seconds left), in order, from those that finish in time."""
     executor = as_executor(executor)
-    size, deadline = math.ceil(starts / MOST_TASKS), time.time() + budget.remaining
-    futures = [
-        executor.submit(_until, deadline, task, range(first, min(first + size, starts)))
-        for first in range(0, starts, size)
-    ]
+    size = first_size = min(math.ceil(starts / TASKS_AT_ONCE), FIRST_STARTS)
+    deadline, quickest = time.time() + budget.remaining, math.inf
+    running: dict[Future[tuple[T, float]], range] = {}
+    values: dict[int, T] = {}  # by their first start
+    sent = done = 0
     try:
-        while waiting := wait(futures, timeout=0.05).not_done:
-            budget.report(Progress("starts", len(futures) - len(waiting), len(futures)))
-            if budget.stopped():
-                wait([future for future in waiting if not future.cancel()], GRACE_SECONDS)
-                break
+        while (running or sent < starts) and not budget.stopped():
+            while sent < starts and len(running) < TASKS_AT_ONCE:
+                part = range(sent, sent := min(sent + size, starts))
+                running[executor.submit(_timed, deadline, task, part)] = part
+            for future in wait(running, 0.05, FIRST_COMPLETED).done:
+                if budget.stopped():
+                    break
+                part = running.pop(future)
+                values[part.start], seconds = future.result()
+                done, quickest = done + len(part), min(quickest, seconds)
+                enough = max(TASK_SECONDS, SET_UPS * quickest) / max(seconds, 1e-6)
+                size = max(min(int(len(part) * min(enough, 8)), (starts - sent) // 8), first_size)
+            budget.report(Progress("starts", done, starts))
+        # Ctrl-C reaches local workers too, whose tasks then fail.
+        for future in wait([each for each in running if not each.cancel()], GRACE_SECONDS).done:
+            if not future.cancelled() and future.exception() is None:
+                values[running[future].start] = future.result()[0]
         budget.stopped()  # tasks may have met the time limit just before this did
-        return [future.result() for future in futures if future.done() and not future.cancelled()]
+        return [values[first] for first in sorted(values)]
     finally:
-        for future in futures:
+        for future in running:
             future.cancel()
 
 
-def _until(deadline: float, task: Callable[[range, float | None], T], starts: range) -> T:
-    return task(starts, max(deadline - time.time(), 1e-3))
+def _timed(
+    deadline: float, task: Callable[[range, float | None], T], starts: range
+) -> tuple[T, float]:
+    began = time.perf_counter()
+    return task(starts, max(deadline - time.time(), 1e-3)), time.perf_counter() - began

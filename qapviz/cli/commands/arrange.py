@@ -1,6 +1,6 @@
 """qapviz arrange."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -8,17 +8,43 @@ from qapviz.cli import options
 from qapviz.cli.console import progress_bar
 from qapviz.cli.inputs import Inputs
 from qapviz.cli.outputs import Outputs
+from qapviz.cli.tuning import parse_settings
 from qapviz.lattice import Lattice
 
 Width = Annotated[
-    float | None, typer.Option(help="The grid's longest edge; by default the one of least stress.")
+    float | None,
+    typer.Option(
+        help="The grid's longest edge. By default, the one of least stress.",
+        rich_help_panel=options.PLACES,
+    ),
+]
+Capacity = Annotated[
+    int, typer.Option(help="The most objects that a cell may hold.", rich_help_panel=options.PLACES)
 ]
 Favour = Annotated[
     str,
     typer.Option(help="distances: the least stress; neighbours: similar objects side by side."),
 ]
-Method = Annotated[str, typer.Option(help="anneal: a swap search; exact: a proof, on small grids.")]
-Solver = Annotated[str | None, typer.Option(help="For a proof: highs, cbc, scip or native.")]
+Method = Annotated[
+    str,
+    typer.Option(
+        help="anneal: a swap search; exact: a proof, on small grids; or your own function with "
+        "any options, as mine.snake:turns=2."
+    ),
+]
+Solver = Annotated[
+    str | None,
+    typer.Option(help="highs (the default), cbc, scip or native.", rich_help_panel=options.EXACT),
+]
+Gap = Annotated[
+    float | None,
+    typer.Option(
+        help="Stop once proved within this share, as 0.05.", rich_help_panel=options.EXACT
+    ),
+]
+NodeLimit = Annotated[
+    int | None, typer.Option(help="The most nodes of a solve.", rich_help_panel=options.EXACT)
+]
 
 
 @options.with_option_groups
@@ -26,14 +52,17 @@ def arrange(
     source: options.Source,
     *,
     lattice: options.Shape = None,
+    sites: options.SitesFile = None,
     favour: Favour = "distances",
-    capacity: Annotated[int, typer.Option(help="The most objects that a cell may hold.")] = 1,
+    capacity: Capacity = 1,
     pins: options.Pins = None,
     mask: options.Mask = None,
     width: Width = None,
     method: Method = "anneal",
     model: options.Model = None,
     solver: Solver = None,
+    gap: Gap = None,
+    node_limit: NodeLimit = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
@@ -45,14 +74,23 @@ def arrange(
     from qapviz.io.data.masks import read_mask
 
     grid, held = options.parse_lattice(lattice), options.parse_pins(pins)
+    method, _, settings = method.partition(":")
+    own: dict[str, Any] = {"gap": gap, "node_limit": node_limit}
+    own |= parse_settings(settings.replace(":", ",")) if settings else {}
     usable = None if mask is None else read_mask(mask)
     problem = inputs.read(source)
-    outputs.check(problem, inputs.files(source, mask))
-    shape = arranging.fitting_shape(problem, usable, capacity) if grid is None else grid.shape
+    outputs.check(problem, [*inputs.files(source, mask, sites)])
+    if (
+        grid is not None
+        or width is not None
+        or (sites or options.HEXAGONS).lower() == options.HEXAGONS
+    ):
+        shape = arranging.fitting_shape(problem, usable, capacity) if grid is None else grid.shape
+        grid = Lattice(shape, width)
     with progress_bar() as progress:
         result = arranging.arrange(
             problem,
-            Lattice(shape, width),
+            **options.parse_sites(sites, grid),
             pins=held,
             mask=usable,
             capacity=capacity,
@@ -64,5 +102,6 @@ def arrange(
             threads=threads,
             time_limit=time_limit,
             progress=progress,
+            **{name.replace("-", "_"): value for name, value in own.items()},
         )
     outputs.deliver(result)

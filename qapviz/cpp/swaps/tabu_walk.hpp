@@ -253,7 +253,8 @@ class TabuWalk {
   // own, since in one large function the inner loops run out of registers.
   template <bool kMoved>
   Move update_and_choose(int step, Real aspiration, const Move& made = {}) {
-    if (!in_.exchanges) return vectorised([&] { return best_shift<kMoved, false>(step, aspiration); });
+    if (!in_.exchanges)
+      return vectorised([&] { return best_shift<kMoved, false>(step, aspiration); });
     Move shift;
     if (in_.shifts)
       shift = vectorised([&] { return best_shift<kMoved, true>(step, aspiration); });

@@ -5,102 +5,114 @@ At pitch s an arrangement's objective is G - 2 s P + s^2 Q, with the sums G, P a
 therefore holds every arrangement under a line: P <= (G - b) / 2s + s Q / 2. Lines are added until
 no point beneath them all could beat the best arrangement. Where all arrangements have the same Q,
 as on a full grid with equal weights, one line is enough.
+
+Under uneven weights G can dwarf the objective, which G - P^2 / Q would then lose to rounding. So
+the lines are held as exact fractions, and objectives are summed from the pairs' errors.
 """
 
-import itertools
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from qapviz.budget import Status
+from qapviz.budget import Budget, Status
 from qapviz.common.arrays import Ints
-from qapviz.lattice import Lattice
+from qapviz.maps.claims import slack
 from qapviz.methods.arrange import quality
+from qapviz.methods.places import at_pitch, steps
 from qapviz.methods.run import Run
-from qapviz.solvers.dispatch import solve_subproblem
-from qapviz.solvers.interface import Settings
+from qapviz.solvers.interface import OWN_OBJECTIVE, Solution
 from qapviz.subproblem import Subproblem
 
-TOLERANCE = 1e-11  # in stress
-
-
-@dataclass(frozen=True, eq=False)
-class Proof:
-    assignment: Ints
-    status: Status
-    bound: float  # infinite once it has met the objective
-    details: dict[str, Any]
-
-
-def prove_at_width(
-    run: Run, sub: Subproblem, start: Ints, model: str | None, solver: str | None
-) -> Proof:
-    settings = Settings(run.budget, run.threads, start)
-    # Under capacities the IP must branch, and its symmetry rows then pay.
-    solution = solve_subproblem(sub, settings, model, solver, True if model == "ip" else None)
-    best = start if solution.assignment is None else solution.assignment
-    bound = np.inf if solution.status == Status.OPTIMAL else solution.bound
-    return Proof(best, solution.status, bound, solution.details)
+Prover = Callable[[Subproblem, Ints], Solution]  # at the sites' own scale, from a start
 
 
 def prove_at_every_scale(
-    run: Run, sub: Subproblem, start: Ints, model: str | None, solver: str | None
-) -> Proof:
-    def sums_of(assignment: Ints) -> quality.Sums:
-        return quality.sums(run.problem, sub.lattice.cells(assignment))
+    run: Run, sub: Subproblem, start: Ints, prove: Prover, gap: float = 0.0
+) -> Solution:
+    """The best arrangement found, and a bound on the objective of any at any pitch."""
 
-    best, best_sums = start, sums_of(start)
-    given, pitch = best_sums.given, best_sums.best_pitch
+    def scaled(pitch: float) -> Subproblem:
+        return replace(sub, lattice=at_pitch(sub.sites, pitch))
+
+    def least_objective(assignment: Ints) -> float:
+        pitch = quality.sums(run.problem, steps(sub.sites, assignment)).best_pitch
+        return scaled(pitch).cost(assignment) if pitch else sums.given
+
+    sums = quality.sums(run.problem, steps(sub.sites, start))
+    best, least, bound = start, least_objective(start), 0.0
     details: dict[str, Any] = {"scales_solved": 0}
-    if best_sums.least_stress <= TOLERANCE:
-        return Proof(best, Status.OPTIMAL, np.inf, details)
-    ceiling = _Ceiling(sub)
-    pitch = pitch or ceiling.highest()[1]
+    if least <= slack(least, sums.given) / 2:
+        return Solution(best, bound, Status.OPTIMAL, details)
+    ceiling, solved = _Ceiling(sub, sums.given), set()
+    pitch = sums.best_pitch or ceiling.lowest_objective()[1]
     while True:
-        scaled = replace(sub, lattice=Lattice(sub.lattice.shape, pitch * max(sub.lattice.shape)))
-        found = prove_at_width(run, scaled, best, model, solver)
+        found = prove(scaled(pitch), best)
+        solved.add(pitch)
         details = _tallied(details, found.details)
-        if (sums := sums_of(found.assignment)).least_objective < best_sums.least_objective:
-            best, best_sums = found.assignment, sums
-        proved = min(found.bound, scaled.cost(found.assignment))
-        ceiling.lines.append(((given - proved) / (2 * pitch), pitch / 2))
-        explained, pitch = ceiling.highest()
-        if given - explained >= best_sums.least_objective - TOLERANCE * given:
-            return Proof(best, Status.OPTIMAL, np.inf, details)
-        if found.status != Status.OPTIMAL:
-            return Proof(best, found.status, given - explained, details)
+        here = best if found.assignment is None else found.assignment
+        if (objective := least_objective(here)) < least:
+            best, least = here, objective
+        if OWN_OBJECTIVE in details:
+            return Solution(best, 0.0, found.status, details)
+        proved = scaled(pitch).cost(here)
+        proved = proved if found.status == Status.OPTIMAL else min(proved, found.bound)
+        # The solver's last digits are not to be trusted where its bound is far above the best.
+        ceiling.add(pitch, proved - slack(max(proved, 0.0), sums.given) / 4)
+        bound, pitch = ceiling.lowest_objective()
+        if bound >= least - slack(least, sums.given) / 2:
+            return Solution(best, bound, Status.OPTIMAL, details)
+        if bound >= (1 - gap) * least:
+            return Solution(best, bound, Status.CONVERGED, details | {"stopped_by": "gap"})
+        if status := _ending(found, run.budget, pitch in solved):
+            return Solution(best, bound, status, details)
+
+
+def _ending(latest: Solution, budget: Budget, repeats: bool) -> Status | None:
+    if latest.status != Status.OPTIMAL and latest.details.get("stopped_by") != "gap":
+        return latest.status
+    return budget.stopped() or (Status.CONVERGED if repeats else None)
 
 
 class _Ceiling:
-    """Lines in the plane of Q and P that no arrangement lies above."""
+    """The lowest of the lines at each Q, by its corners. No arrangement lies above it."""
 
-    def __init__(self, sub: Subproblem) -> None:
-        pairs = np.triu_indices(len(sub), 1)
-        weights = np.sort(sub.weights[pairs])
-        places = np.repeat(np.unique(np.concatenate(sub.candidates)), _room(sub))
-        squares = np.sort(pdist(sub.lattice.cells(places), "sqeuclidean"))
+    def __init__(self, sub: Subproblem, given: float) -> None:
+        weights = np.sort(sub.weights[np.triu_indices(len(sub), 1)])
+        room = min(sub.capacity or len(sub), len(sub))
+        places = np.repeat(np.unique(np.concatenate(sub.candidates)), room)
+        squares = np.sort(pdist(steps(sub.sites, places), "sqeuclidean")).round()
         # An arrangement with Q = 0 explains nothing, and the next smallest Q is one pair's weight.
-        self.least = max(weights[::-1] @ squares[: len(weights)], weights[weights > 0][0])
-        self.most = weights @ squares[-len(weights) :]
+        least = max(math.fsum(weights[::-1] * squares[: len(weights)]), weights[weights > 0][0])
+        most = max(math.fsum(weights * squares[-len(weights) :]), least)
         # A distance on the grid is 0 or at least 1, so D N <= D N^2.
-        self.lines = [(0.0, float(sub.dissimilarities[sub.weights > 0].max()))]
+        slope = Fraction(float(sub.dissimilarities[sub.weights > 0].max()) * (1 + 1e-9))
+        self._given = Fraction(given)
+        self._corners = [(Fraction(q), Fraction(q) * slope) for q in (least, most)]
 
-    def highest(self) -> tuple[float, float]:
-        """The greatest P^2 / Q beneath the lines, which is at a corner, and the pitch there."""
-        crossings = [
-            (a - c) / (d - b) for (a, b), (c, d) in itertools.combinations(self.lines, 2) if b != d
-        ]
-        squares = np.clip([self.least, self.most, *crossings], self.least, self.most)
-        products = np.maximum(np.min([a + b * squares for a, b in self.lines], axis=0), 0)
-        pitches = products / squares
-        corner = (pitches * products).argmax()
-        return float(pitches[corner] * products[corner]), float(pitches[corner])
+    def add(self, pitch: float, bound: float) -> None:
+        """Cut off all that lies above the line of a bound at this pitch."""
+        s = Fraction(pitch)
+        height = (self._given - Fraction(max(bound, 0.0))) / (2 * s)
+        above = [p - height - s * q / 2 for q, p in self._corners]
+        corners = []
+        for k, (q, p) in enumerate(self._corners):
+            if k and above[k - 1] * above[k] < 0:
+                before = self._corners[k - 1][0]
+                crossing = before + (q - before) * above[k - 1] / (above[k - 1] - above[k])
+                corners.append((crossing, height + s * crossing / 2))
+            if above[k] <= 0 or k in (0, len(above) - 1):
+                corners.append((q, p - max(above[k], 0)))
+        self._corners = corners
 
-
-def _room(sub: Subproblem) -> int:
-    return min(sub.capacity or len(sub), len(sub))
+    def lowest_objective(self) -> tuple[float, float]:
+        """The least G - P^2 / Q beneath the lines, which is at a corner, and the pitch there."""
+        q, p = max(self._corners, key=lambda corner: corner[1] ** 2 / corner[0])
+        return max(float(self._given - p * p / q), 0.0), float(p / q)
 
 
 def _tallied(so_far: dict[str, Any], latest: dict[str, Any]) -> dict[str, Any]:

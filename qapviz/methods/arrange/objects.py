@@ -7,18 +7,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from qapviz.budget import Budget
 from qapviz.common.arrays import Floats, Index, Ints, Singles, bands
 from qapviz.methods.pairs import scaled_pairs
 from qapviz.methods.swaps.annealing import smallest
 from qapviz.problem import Problem
+from qapviz.problem.sources import OutOfTime
 
 DETOURS = 8  # a missing pair is guessed from the routes through this many close objects
-
-
-class OutOfTime(Exception):
-    """The budget ran out before there was anything to search."""
 
 
 def known_block(problem: Problem, rows: Index) -> Floats:
@@ -36,20 +34,32 @@ class Objects:
     weights: Singles | None  # with a zero diagonal; None where all are equal
     pinned: Ints  # in the order of their places
     unit: float  # a dissimilarity of 1, in the data's units
+    trusted: bool = False  # whether the guesses are good enough to count for groups of objects
 
     @classmethod
-    def of(cls, problem: Problem, pinned: Ints, weighted: bool, budget: Budget) -> Objects:
+    def of(
+        cls,
+        problem: Problem,
+        pinned: Ints,
+        weighted: bool,
+        budget: Budget,
+        shape: Floats | None = None,
+    ) -> Objects:
+        """If there is a `shape`, a continuous map, its distances fill in the missing pairs."""
         count = len(problem)
         sample = known_block(problem, slice(0, count, max(1, count // 8)))
         unit = float(np.nanmax(sample, initial=0)) or problem.largest or 1.0
         dissimilarities = np.empty((count, count), np.float32)
         for band in _bands(count, count, budget):
-            dissimilarities[band] = known_block(problem, band) / unit
+            known = known_block(problem, band)
+            if shape is not None:
+                known = np.where(np.isnan(known), cdist(shape[band], shape), known)
+            dissimilarities[band] = known / unit
         np.fill_diagonal(dissimilarities, 0)
-        if problem.missing_pairs or problem.weights is not None:
+        if shape is None and (problem.missing_pairs or problem.weights is not None):
             _guess_missing(dissimilarities, budget)
-        weights = scaled_pairs(problem).weights if weighted and problem.weighted else None
-        return cls(dissimilarities, weights, pinned, unit)
+        weights = scaled_pairs(problem, budget).weights if weighted and problem.weighted else None
+        return cls(dissimilarities, weights, pinned, unit, shape is not None)
 
     def __len__(self) -> int:
         return len(self.dissimilarities)
@@ -74,7 +84,7 @@ class Objects:
         pairs = np.concatenate([self._matching(), np.c_[self.pinned, self.pinned]])
         pinned = np.arange(len(pairs) - len(self.pinned), len(pairs))
         means = _pair_means(self.dissimilarities, None, pairs, budget)
-        if self.weights is None:
+        if self.weights is None or self.trusted:
             return Objects(means, None, pinned, self.unit), pairs
         weights = _pair_means(self.weights, None, pairs, budget)
         products = _pair_means(self.dissimilarities, self.weights, pairs, budget)

@@ -1,26 +1,32 @@
 """The swap search: many starts at the coarsest level, of which ever fewer go on to finer ones."""
 
+import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qapviz.common.arrays import Floats, Ints
-from qapviz.lattice import Lattice
-from qapviz.maps.scoring import EXACT_OBJECTS
+from qapviz.maps.scoring import EXACT_OBJECTS, known_pairs
 from qapviz.methods.arrange import quality
 from qapviz.methods.arrange.annealer import LevelAnnealer
 from qapviz.methods.arrange.levels import CoarseLevel, Level
-from qapviz.methods.arrange.objects import Objects, OutOfTime
+from qapviz.methods.arrange.objects import Objects
 from qapviz.methods.arrange.reassigning import reassigned
 from qapviz.methods.arrange.starts import first_layouts
-from qapviz.methods.places import Places
+from qapviz.methods.auto import best_coordinates
+from qapviz.methods.auto.on_sites import best_on_sites
+from qapviz.methods.places import Places, has_free_scale, step_length
 from qapviz.methods.run import Run
 from qapviz.methods.swaps.annealing import PITCHES
-from qapviz.subproblem import Restrictions
+from qapviz.methods.swaps.searcher import Searcher
+from qapviz.problem.sources import OutOfTime
+from qapviz.sites import Sites
+from qapviz.subproblem import Restrictions, Subproblem
 
 SMALL = 128  # objects; up to this many, starts are cheap, and so is each one's exact DPQ
 SMALL_STARTS = 64
+LOCAL = 0.5  # below this share of known pairs, a continuous map stands in for the missing ones
 LEAST_SWEEPS = 30
 REASSIGNMENTS = 4  # at most
 FLAT = 0.05  # above this stress, good neighbours need folds that a reassignment would undo
@@ -47,26 +53,41 @@ EFFORTS = {
 FAVOURS = tuple(EFFORTS)
 
 
-def search(run: Run, lattice: Lattice, allowed: Restrictions, favour: str) -> Ints:
-    """A cell number for each object. A lattice without a width takes the best scale."""
-    count = len(run.problem)
-    if count <= EXACT_OBJECTS:
-        _ = run.problem.dissimilarities  # forms the matrix once, for the search and for the scores
-    pinned = np.array(list(allowed.pinned), np.int64)
-    free = np.setdiff1d(np.arange(count), pinned)
-    places = Places.of(lattice, allowed, count)
-    if favour == "neighbours" and len(free):
-        places = places.packed(len(free))
-    layout = np.empty(count, np.int64)
-    layout[free], layout[pinned] = np.arange(len(free)), places.open_count + np.arange(len(pinned))
-    if len(free) and count > 1:
+def search(run: Run, sites: Sites, favour: str) -> Ints:
+    """A site number for each object. A grid without a width takes the best scale."""
+    allowed = run.restrictions
+    assert allowed is not None
+    assignment = _by_levels(run, sites, allowed, favour)
+    if not sites.is_grid and favour == "distances" and len(run.problem) <= EXACT_OBJECTS:
+        # The levels know a table only by its centres, and uneven sites only roughly.
+        once = replace(run, budget=run.budget.share(1, fill=False))
         with suppress(OutOfTime):
-            objects = Objects.of(run.problem, pinned, favour == "distances", run.budget)
-            fixed = favour == "distances" and lattice.width is not None
-            pitch = float(np.clip(lattice.pitch / objects.unit, *PITCHES)) if fixed else None
-            race = _Race(run, favour, pitch)
-            layout = race.winner(Level(objects, places))
-    return lattice.numbers(places.positions[layout])
+            run.problem.form_matrix(run.budget)
+            searcher = Searcher(once, Subproblem.whole(run.problem, sites), allowed)
+            assignment = best_on_sites(searcher, assignment, [], None)
+    return assignment
+
+
+def _by_levels(run: Run, sites: Sites, allowed: Restrictions, favour: str) -> Ints:
+    problem, pinned = run.problem, np.array(list(allowed.pinned), np.int64)
+    places, free = Places.of(sites, allowed, len(problem)), len(problem) - len(pinned)
+    if favour == "neighbours" and free:
+        places = places.packed(free)
+    if free and len(problem) > 1:
+        with suppress(OutOfTime):
+            if len(problem) <= EXACT_OBJECTS:
+                problem.form_matrix(run.budget)  # once, for the search and for the scores
+            shape = None
+            if known_pairs(problem) < LOCAL * math.comb(len(problem), 2):
+                once = replace(run, budget=run.budget.share(0.5, quiet=True, fill=False))
+                shape = best_coordinates(once, max(sites.dimensions, 2))
+            objects = Objects.of(problem, pinned, favour == "distances", run.budget, shape)
+            pitch = None
+            if favour == "distances" and not has_free_scale(sites):
+                pitch = float(np.clip(step_length(sites) / objects.unit, *PITCHES))
+            layout = _Race(run, favour, pitch).winner(Level(objects, places))
+            return places.sites[places.cell_of[layout]]
+    return places.assignment(allowed, np.arange(free))
 
 
 class _Race:

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 import qapviz as qv
 from qapviz.api.arguments import new_run
 from qapviz.methods.arrange.exact import prove_at_every_scale
+from qapviz.solvers.dispatch import solve_subproblem
+from qapviz.solvers.interface import Settings
 
 
 def enumerated(problem, shape, capacity=1, mask=None, pins=None, pitch=None):
@@ -60,7 +62,11 @@ def test_the_proof_finds_the_best_scale_from_a_poor_start(seed):
     problem, shape, rules = small_case(seed)
     sub = qv.Subproblem.whole(problem, qv.Lattice(shape), **rules)
     start = np.repeat(np.flatnonzero(rules["mask"]), rules["capacity"])[[1, 3, 0, 2, 4]]
-    proof = prove_at_every_scale(new_run(problem, "exact"), sub, start, None, "native")
+
+    def prove(scaled, start):
+        return solve_subproblem(scaled, Settings(start=start))
+
+    proof = prove_at_every_scale(new_run(problem, "exact"), sub, start, prove)
     pins = dict(zip(problem.labels, sub.lattice.cells(proof.assignment).tolist(), strict=True))
     reached = enumerated(problem, shape, **rules | {"pins": pins})
     assert proof.status == "optimal"
