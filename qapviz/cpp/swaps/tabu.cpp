@@ -11,6 +11,7 @@ namespace qapviz::swaps {
 namespace {
 
 constexpr int kLeg = 16;      // steps an object, after which the tables are summed afresh
+constexpr int kLengths = 3;   // of a child's walk, each twice the last
 constexpr int kPatience = 3;  // failed children for each member, after which a population ends
 
 struct Member {
@@ -25,9 +26,17 @@ Member walked(Walk& walk, const Products& products, std::vector<int32_t> cells, 
   const int64_t leg = kLeg * int64_t(products.objects());
   Member best{cells};
   for (int64_t done = 0; done == 0 || (done < walks.steps && !stop); done += leg) {
-    // A long leg with a long tenure now and then leads out of a valley.
-    const int tenure = walks.tenure * (done && random.below(8) == 0 ? 4 : 1);
-    walk.walk(cells, int(std::min(leg, walks.steps - done)), tenure, random, stop);
+    // Every second leg begins at the best layout with some objects exchanged at random, since a
+    // short memory cannot lead out of a wide valley.
+    if (done / leg % 2) {
+      cells = best.cells;
+      const int count = products.objects();
+      for (int kicks = 1 + random.below(count / 2 + 1); kicks > 0; --kicks) {
+        const int one = random.below(count);
+        std::swap(cells[one], cells[random.below(count)]);
+      }
+    }
+    walk.walk(cells, int(std::min(leg, walks.steps - done)), walks.tenure, random, stop);
     if (const double cost = products.cost(cells.data()); cost < best.cost) best = {cells, cost};
     cells = walk.last;
   }
@@ -48,15 +57,15 @@ class Population {
     std::iota(order_.begin(), order_.end(), 0);
   }
 
-  Member evolve(const int32_t* start, const Breeding& breeding) {
+  Member evolve(const int32_t* start, int size, int64_t children) {
     const int count = products_.objects();
     if (start) members_.push_back(improved({start, start + count}));
-    while (members_.empty() || (int(members_.size()) < breeding.size && !stop_))
+    while (members_.empty() || (int(members_.size()) < size && !stop_))
       members_.push_back(improved(completed(std::vector<int32_t>(count, kEmpty))));
-    for (int64_t child = 0, failures = 0;
-         child < breeding.children && failures < kPatience * breeding.size && !stop_; ++child) {
-      const int one = random_.below(breeding.size);
-      const int other = (one + 1 + random_.below(breeding.size - 1)) % breeding.size;
+    for (int64_t child = 0, failures = 0; child < children && failures < kPatience * size && !stop_;
+         ++child) {
+      const int one = random_.below(size);
+      const int other = (one + 1 + random_.below(size - 1)) % size;
       failures = admit(improved(crossed(members_[one], members_[other]))) ? 0 : failures + 1;
     }
     return *std::min_element(members_.begin(), members_.end(), cheaper);
@@ -66,7 +75,9 @@ class Population {
   static bool cheaper(const Member& one, const Member& other) { return one.cost < other.cost; }
 
   Member improved(std::vector<int32_t> cells) {
-    return walked(walk_, products_, std::move(cells), walks_, random_, stop_);
+    Walks walks = walks_;
+    walks.tenure -= random_.below(2 * walks.tenure / 3 + 1);
+    return walked(walk_, products_, std::move(cells), walks, random_, stop_);
   }
 
   // Objects without a cell take the places that are left, at random.
@@ -174,8 +185,12 @@ Found memetic(const Products& products, const int32_t* start, const Walks& walks
   Member best{{start, start + products.objects()}, products.cost(start)};
   int64_t best_index = -1;
   const auto task = [&](auto& walk, int64_t index, const Stop& stop) {
-    Population population(walk, products, walks, Random(walks.seed, index), stop);
-    Member found = population.evolve(index ? nullptr : start, breeding);
+    // No one length of walk suits all instances, so the populations take several in turn.
+    Walks own = walks;
+    own.steps <<= index % kLengths;
+    Population population(walk, products, own, Random(walks.seed, index), stop);
+    Member found = population.evolve(index ? nullptr : start, breeding.size,
+                                     breeding.children >> (index % kLengths));
     const std::lock_guard<std::mutex> lock(mutex);
     if (found.cost < best.cost || (found.cost == best.cost && index < best_index))
       best = std::move(found), best_index = index;

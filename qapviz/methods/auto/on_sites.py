@@ -25,7 +25,7 @@ ANNEALED = 24  # maps, at most
 TIGHT_EFFORT = 16  # times the sweeps: where sites are scarce, annealing does most of the work
 SETTLING = 0.5, 0.05, 30  # a short, cool annealing: its heat, chill and sweeps
 
-POPULATIONS, POPULATION = 16, 16
+POPULATIONS, POPULATION = 12, 16
 MEMETIC_WORK = 4_000_000_000  # without a time limit: steps times objects times sites, at most
 ENDLESS = 10**15
 

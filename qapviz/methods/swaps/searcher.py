@@ -34,7 +34,7 @@ PRECISE = 100  # where one term is this many times the objective, single precisi
 QUICKLY_SCORED = 300  # objects
 # The first temperature of the first map and of the last map, and the last temperature of all.
 ROOMY_COOLING, TIGHT_COOLING, FLOW_COOLING = (0.5, 24.0, 0.03), (0.5, 3.0, 0.03), (0.2, 0.5, 0.01)
-TENURE, SHARED_TENURE = 0.3, 0.6  # times the number of objects
+TENURE, SHARED_TENURE = 0.35, 0.6  # times the number of objects
 
 
 def restrictions_of(sub: Subproblem) -> Restrictions:
