@@ -1,6 +1,7 @@
 """qv.arrange."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +35,7 @@ SUPPLIED = ("sites", "lattice", "dimensions", "favour", "pins", "mask", "capacit
 
 def arrange(
     problem: Problem | ArrayLike,
-    lattice: Lattice | int | tuple[int, ...] | None = None,
+    lattice: Sites | int | Sequence[int] | None = None,
     *,
     sites: Sites | None = None,
     pins: Pins | None = None,

@@ -84,3 +84,43 @@ def test_an_absurd_width_is_still_kept(width):
 def test_too_many_objects_are_refused():
     with pytest.raises(qv.InputError, match="at most 25,000 can be arranged"):
         qv.arrange(qv.Problem.from_points(np.arange(25_001.0)))
+
+
+def test_a_users_method_is_checked_and_scored_at_the_best_scale():
+    def in_order(run, *, sites, capacity, shift=0):
+        return run.on_sites(sites, np.arange(len(run.problem)) // capacity + shift)
+
+    line = qv.Problem.from_points([[0], [7], [14]])
+    result = qv.arrange(line, (1, 5), method=in_order, shift=1)
+    assert (result.method, result.assignment.tolist()) == ("in_order", [1, 2, 3])
+    assert (result.objective, result.lattice.pitch) == pytest.approx((0, 7))
+    with pytest.raises(qv.InputError, match="pinned"):
+        qv.arrange(line, (1, 5), method=in_order, pins={"1": (0, 4)})
+    with pytest.raises(qv.InputError, match="Its own options are: shift"):
+        qv.arrange(line, (1, 5), method=in_order, shfit=1)
+
+
+def test_a_users_proof_at_one_scale_is_no_claim_about_the_best():
+    def proving(run, *, sites):
+        return qv.solve(run.problem, "exact", sites=sites, capacity=1)
+
+    assert qv.arrange([3, 4, 5], 2, method=proving).bound is None
+    assert qv.arrange([3, 4, 5], qv.Lattice(2, 6), method=proving).status == "optimal"
+
+
+def test_the_same_positions_give_the_same_dpq_however_they_are_given():
+    def in_order(run, *, sites):
+        return run.on_sites(sites, np.arange(len(run.problem)))
+
+    problem, cells = qv.instances.load("eurodist"), 0.37 * np.array(list(np.ndindex(5, 5)))
+    table = np.linalg.norm(cells[:, None] - cells, axis=-1)
+    every = [qv.Lattice(5), qv.Sites(cells), qv.Sites.from_distances(table)]
+    scores = [qv.arrange(problem, sites=sites, method=in_order).details["dpq"] for sites in every]
+    assert scores == pytest.approx([scores[0]] * 3)
+
+
+def test_flows_and_ranks_are_not_arranged():
+    with pytest.raises(qv.InputError, match="needs dissimilarities"):
+        qv.arrange(qv.Problem.from_flows(np.eye(2), np.eye(2)))
+    with pytest.raises(qv.InputError, match="ordinal"):
+        qv.arrange(qv.Problem([3, 4, 5], scaling="ordinal"))

@@ -38,3 +38,12 @@ def test_bad_input_exits_with_2(cli, arguments, message):
     done = cli("arrange", "eurodist", *arguments)
     assert done.code == 2
     assert message in done.err
+
+
+def test_sites_come_from_a_file_or_are_hexagons(cli):
+    Path("desks.csv").write_text("desk,x,y\n" + "".join(f"d{k},{300 * k},0\n" for k in range(12)))
+    done = cli("arrange", "UScitiesD", "--sites", "desks.csv", "--pin", "Miami=d11", "--json")
+    result = json.loads(done.out)
+    assert len(set(result["assignment"])) == 10
+    assert result["coordinates"][result["labels"].index("Miami")] == [3300, 0]
+    assert "3 x 4 hexagons" in cli("arrange", "UScitiesD", "--sites", "hexagons").out

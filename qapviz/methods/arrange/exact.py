@@ -106,7 +106,7 @@ class _Ceiling:
                 crossing = before + (q - before) * above[k - 1] / (above[k - 1] - above[k])
                 corners.append((crossing, height + s * crossing / 2))
             if above[k] <= 0 or k in (0, len(above) - 1):
-                corners.append((q, p - max(above[k], 0)))
+                corners.append((q, p - max(above[k], Fraction(0))))
         self._corners = corners
 
     def lowest_objective(self) -> tuple[float, float]:

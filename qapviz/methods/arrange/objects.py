@@ -34,7 +34,6 @@ class Objects:
     weights: Singles | None  # with a zero diagonal; None where all are equal
     pinned: Ints  # in the order of their places
     unit: float  # a dissimilarity of 1, in the data's units
-    trusted: bool = False  # whether the guesses are good enough to count for groups of objects
 
     @classmethod
     def of(
@@ -45,7 +44,7 @@ class Objects:
         budget: Budget,
         shape: Floats | None = None,
     ) -> Objects:
-        """If there is a `shape`, a continuous map, its distances fill in the missing pairs."""
+        """If there is a `shape`, a continuous map, it fills in the missing pairs, and all count."""
         count = len(problem)
         sample = known_block(problem, slice(0, count, max(1, count // 8)))
         unit = float(np.nanmax(sample, initial=0)) or problem.largest or 1.0
@@ -58,8 +57,9 @@ class Objects:
         np.fill_diagonal(dissimilarities, 0)
         if shape is None and (problem.missing_pairs or problem.weights is not None):
             _guess_missing(dissimilarities, budget)
-        weights = scaled_pairs(problem, budget).weights if weighted and problem.weighted else None
-        return cls(dissimilarities, weights, pinned, unit, shape is not None)
+        weighted = weighted and problem.weighted and shape is None
+        weights = scaled_pairs(problem, budget).weights if weighted else None
+        return cls(dissimilarities, weights, pinned, unit)
 
     def __len__(self) -> int:
         return len(self.dissimilarities)
@@ -84,7 +84,7 @@ class Objects:
         pairs = np.concatenate([self._matching(), np.c_[self.pinned, self.pinned]])
         pinned = np.arange(len(pairs) - len(self.pinned), len(pairs))
         means = _pair_means(self.dissimilarities, None, pairs, budget)
-        if self.weights is None or self.trusted:
+        if self.weights is None:
             return Objects(means, None, pinned, self.unit), pairs
         weights = _pair_means(self.weights, None, pairs, budget)
         products = _pair_means(self.dissimilarities, self.weights, pairs, budget)

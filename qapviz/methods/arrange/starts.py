@@ -44,9 +44,7 @@ def first_layouts(run: Run, level: Level, count: int, pitch: float | None) -> In
 def _continuous_map(run: Run, level: Level, dimensions: int) -> Floats:
     """With its longest axis first."""
     given, weights = level.objects.dissimilarities, level.objects.weights
-    if level.objects.trusted:
-        weights = None
-    elif weights is not None:
+    if weights is not None:
         weights = np.maximum((weights + weights.T) / 2, LEAST_WEIGHT)
     problem = Problem((given + given.T) / 2, weights=weights)  # pair means round unevenly
     if level.places.open_count < ROOMY * len(level.objects.free):

@@ -33,7 +33,7 @@ WINDOW_OBJECTS, WINDOW_SITES = 128, 512
 PRECISE = 100  # where one term is this many times the objective, single precision will not do
 QUICKLY_SCORED = 300  # objects
 # The first temperature of the first map and of the last map, and the last temperature of all.
-ROOMY_COOLING, TIGHT_COOLING, FLOW_COOLING = (0.5, 24.0, 0.03), (0.5, 3.0, 0.03), (0.2, 0.5, 0.01)
+ROOMY_COOLING, TIGHT_COOLING, FLOW_COOLING = (0.5, 24.0, 0.03), (0.5, 3.0, 0.03), (0.15, 0.5, 0.02)
 TENURE, SHARED_TENURE = 0.35, 0.6  # times the number of objects
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import qapviz as qv
 from qapviz.api.arguments import new_run
+from qapviz.maps.claims import EVERY_SCALE
 from qapviz.methods.arrange.exact import prove_at_every_scale
 from qapviz.solvers.dispatch import solve_subproblem
 from qapviz.solvers.interface import Settings
@@ -94,3 +95,75 @@ def test_a_proof_cut_short_has_a_bound(m):
     result = qv.arrange(problem, 6, method="exact", solver="native", time_limit=0.4)
     assert result.status == "time_limit"
     assert 0 <= result.bound < result.objective
+
+
+def least_at_any_scale(problem, centres):
+    given, weights = oracles.terms(problem)
+    maps = centres[list(itertools.permutations(range(len(centres)), len(problem)))]
+    steps = np.linalg.norm(maps[:, :, None] - maps[:, None], axis=-1)
+    pitch = (weights * given * steps).sum((1, 2)) / (weights * steps**2).sum((1, 2))
+    return (weights * (given - pitch[:, None, None] * steps) ** 2).sum((1, 2)).min() / 2
+
+
+def test_one_huge_weight_does_not_hide_the_others():
+    problem = qv.Problem([8, 6, 4, 8, 4, 2], weights=[1e12, 1, 1, 1, 1, 1])
+    result = qv.arrange(problem, (3, 3), method="exact", solver="native")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(4.67461, rel=1e-5)
+    assert result.conditions == (EVERY_SCALE,)
+
+
+@given(st.integers(0, 10_000))
+def test_no_weights_bring_a_false_claim(seed):
+    rng = np.random.default_rng(seed)
+    powers = rng.uniform(-12, 12, 6) * (rng.random(6) < [0.3, 1][seed % 2])
+    problem = qv.Problem(rng.uniform(1, 9, 6), weights=10**powers)
+    shape = [(3, 3), (2, 3), (1, 6)][seed % 3]
+    solver = "native" if seed % 8 else "highs"
+    result = qv.arrange(problem, shape, method="exact", solver=solver)
+    expected = enumerated(problem, shape)
+    target, weights = oracles.terms(problem)
+    rounding = 1e-14 * np.sqrt(expected * (weights * target**2).sum())
+    assert result.bound <= expected * (1 + 1e-6) + rounding
+    assert result.status == "optimal" or solver == "highs"
+
+
+def test_a_proof_over_many_scales_stops_when_told():
+    def interrupting(scaled, start):
+        run.budget.interrupt()
+        return solve_subproblem(scaled, Settings(start=start))
+
+    run = new_run([3, 4, 5], "exact")
+    sub = qv.Subproblem.whole(run.problem, qv.Lattice((40,)), capacity=1)
+    proof = prove_at_every_scale(run, sub, np.array([0, 1, 3]), interrupting)
+    assert (proof.status, proof.details["scales_solved"]) == ("interrupted", 1)
+
+
+@pytest.mark.parametrize("solver", ["native", "highs"])
+def test_one_cell_has_one_arrangement(solver):
+    result = qv.arrange([3, 4, 5], 1, capacity=3, method="exact", solver=solver)
+    assert (result.status, result.objective) == ("optimal", 50)
+
+
+def test_hexagons_are_proved_at_every_scale():
+    problem, hexagons = oracles.random_problem(2, 4), qv.Sites.hexagonal((2, 3))
+    expected = least_at_any_scale(problem, hexagons.fitted(problem).centres(np.arange(6)))
+    for method in ("anneal", "exact"):
+        result = qv.arrange(problem, sites=hexagons, method=method)
+        assert result.objective == pytest.approx(expected)
+    assert (result.status, result.conditions) == ("optimal", (EVERY_SCALE,))
+
+
+@pytest.mark.parametrize("table", [False, True])
+def test_positions_and_tables_are_taken_as_they_are(table):
+    rng, problem = np.random.default_rng(5), oracles.random_problem(3, 4)
+    sites = qv.Sites.from_distances(rng.random(15) + 0.1) if table else qv.Sites(rng.random((6, 2)))
+    costs = oracles.every_map(problem, sites.distances(range(6), range(6)))
+    expected = min(x for at, x in costs.items() if len(set(at)) == 4 and at[0] == 3 and 5 not in at)
+    rules = {"pins": {problem.labels[0]: 3}, "mask": np.arange(6) < 5}
+    for method in ("anneal", "exact"):
+        result = qv.arrange(problem, sites=sites, method=method, **rules)
+        assert result.objective == pytest.approx(expected)
+        assert (result.sites, result.pins, result.capacity) == (sites, rules["pins"], 1)
+        assert result.mask.tolist() == rules["mask"].tolist()
+    assert (result.status, result.conditions) == ("optimal", ())
