@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree, procrustes
-from scipy.spatial.distance import pdist
 
 import qapviz as qv
 
@@ -36,5 +36,6 @@ def test_weights_of_zero_stand_for_missing_pairs_too():
 def test_a_lattice_is_as_wide_as_the_completed_distances():
     points, given = sensors(60, 10)
     result = qv.solve(given, lattice=32)
-    assert result.lattice.width == pytest.approx(pdist(points).max(), rel=0.1)
+    paths = shortest_path(np.nan_to_num(given))
+    assert result.lattice.width == pytest.approx(paths.max(), rel=0.02)
     assert procrustes(points, result.coordinates)[2] < 0.01
