@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import math
 import os
 import re
 import sys
@@ -52,7 +51,7 @@ class Source:
     suffix: str
     known_size: int | None  # not known at first, of a pipe or a compressed file
     packing: list[str]  # a note on each layer that was unpacked
-    most: float  # bytes that may be held whole
+    packed: IO[bytes]  # the file as it is stored
 
     def rewound(self) -> IO[bytes]:
         self.file.seek(0)
@@ -76,10 +75,11 @@ class Source:
         file.seek(size)
         while block := file.read(HEAD_BYTES):
             size += len(block)
-            if size > self.most and start is None:
+            most = min(MOST_UNPACKED, MOST_UNPACKED // 10 + MOST_RATIO * self.packed.tell())
+            if self.packing and size > most and start is None:
                 raise InputError(
-                    f"The file unpacks to more than {self.most:,.0f} bytes, which is the limit for "
-                    "a compressed file of its size. Unpack it first, or map a sample."
+                    f"The file unpacks to more than {most:,} bytes, which is the limit for "
+                    "a compressed file like it. Unpack it first, or map a sample."
                 )
             end = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1 or len(block)
             end = len(block) if len(block) < HEAD_BYTES else end
@@ -87,7 +87,7 @@ class Source:
             rest = block[end:]
         if rest:
             yield rest
-        if size <= self.most:
+        if start is None:
             self.known_size = size
 
 
@@ -192,16 +192,14 @@ def _source(path: PathLike, member: str | int | None, closing: ExitStack) -> Sou
     if size is None:
         file = closing.enter_context(io.BufferedReader(streams.Replay(file)))
     packing: list[str] = []
-    most = min(MOST_UNPACKED, MOST_UNPACKED / 10 + MOST_RATIO * (size or math.inf))
+    packed = file
     while len(packing) < 2 and (inner := streams.unpacked(file, name, member, closing)):
         (file, name, note), size = inner, None
         packing.append(note)
     file.seek(0)
     head = file.read(HEAD_BYTES)
     size = len(head) if len(head) < HEAD_BYTES else size
-    return Source(
-        file, head, Path(name).suffix.lower(), size, packing, most if packing else math.inf
-    )
+    return Source(file, head, Path(name).suffix.lower(), size, packing, packed)
 
 
 def _checked(source: Source) -> Source:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -74,8 +73,11 @@ def _column(name: str, column: Any, labels: Labels) -> tuple[Value, ...]:
 
 
 def _plain(value: object) -> Value:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, Real) and not isinstance(value, bool):
-        with suppress(OverflowError):  # a whole number can be too large for a float
-            return float(value) if math.isfinite(value) else None
-        return None
+        try:
+            return _plain(float(value))
+        except OverflowError:  # a whole number too large for a float
+            return None
     return None if value is None or str(value) in ("<NA>", "NaT") else str(value)

@@ -99,7 +99,8 @@ def _check_triangle(text: Text, table: Table, columns: list[int], grows: bool) -
     edge = block[np.arange(len(block)), np.maximum((~np.isnan(block)).sum(axis=1) - 1, 0) * grows]
     lacks_diagonal = bool(np.ptp(edge[1:]) > 0) and not table.worded
     most = limits.MATRIX_OBJECTS - lacks_diagonal
-    if _has_more_rows(text, table, most) if grows else len(columns) > most:
+    has_room = (text.source.known_size or math.inf) > most**2 / 2
+    if (has_room and _has_more_rows(text, table, most)) if grows else len(columns) > most:
         raise InputError(
             f"The triangle has more than {limits.MATRIX_OBJECTS:,} objects, which is the limit. "
             "Give points or a graph, which need no matrix, or map a sample."
