@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -58,8 +59,8 @@ def ours(given: Floats) -> tuple[float, Floats]:
     return harness.best_time(solve, 3)
 
 
-def scikit_learn(given: Floats) -> tuple[float, Floats]:
-    model = MDS(metric_mds=False, metric="precomputed", init="classical_mds", n_init=1)
+def scikit_learn(given: Floats, init: str = "random") -> tuple[float, Floats]:
+    model = MDS(metric_mds=False, metric="precomputed", init=init, n_init=1, random_state=0)
     return harness.best_time(partial(model.fit_transform, given))
 
 
@@ -73,7 +74,11 @@ def meta_mds(given: Floats) -> tuple[float, Floats]:
         return float(seconds), np.fromfile(found).reshape(-1, 2)
 
 
-PEERS = {"scikit-learn": scikit_learn, "metaMDS": meta_mds}
+PEERS: dict[str, Callable[[Floats], tuple[float, Floats]]] = {
+    "scikit-learn": scikit_learn,
+    "scikit-learn-classical": partial(scikit_learn, init="classical_mds"),
+    "metaMDS": meta_mds,
+}
 
 
 def peers(names: list[str], chosen: list[str]) -> None:
@@ -87,8 +92,7 @@ def peers(names: list[str], chosen: list[str]) -> None:
         row = {"data": name, "qapviz": f"{stress1(given, found):.7f} in {seconds:.2f} s"}
         for peer in chosen:
             theirs, found = PEERS[peer](given)
-            row[peer] = f"{stress1(given, found):.7f} in {theirs:.1f} s"
-            row[f"times as fast as {peer}"] = f"{theirs / seconds:.0f}"
+            row[peer] = f"{stress1(given, found):.7f} in {theirs:.1f} s ({theirs / seconds:.0f}x)"
         rows.append(row)
     harness.print_table(rows)
 
