@@ -19,7 +19,7 @@ from qapviz.subproblem import squared_errors
 
 EXACT_OBJECTS = 5_000  # above this, points and graphs are mapped without forming their matrix
 SAMPLED_PAIRS = 4_000_000
-SORTED_PAIRS = 32_000_000  # interval and ordinal scaling hold about 60 bytes for each pair
+SORTED_PAIRS = 32_000_000  # interval and ordinal scaling hold about 90 bytes for each pair
 HURRY, HURRIED_PAIRS = 0.15, 2_500_000  # seconds for a pass, and pairs to sort, after a stop
 FITTED = ("fitted_curve", "collapse")  # the details that a score can have
 

@@ -72,7 +72,7 @@ class FittedSearch(Search):
         self.descents = min(MOST_DESCENTS, 40 * len(pairs), affordable)
         self.searches = 1 + min(self.descents // 500, 2)
         if len(pairs) > MANY_PAIRS:
-            self.descend, self.endings = Effort(500, 1e-6, 1), ()
+            self.descend, self.endings = Effort(500, 1e-7, 1), ()
         self.metric = _metric_search(run, pairs, _targets(pairs), dimensions)
         self.metric.descents = min(self.metric.descents, self.descents // 4)
         self.metric.endings = self.metric.endings[:1]
