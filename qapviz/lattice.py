@@ -23,13 +23,25 @@ SCALE_RULES = ("side", "diagonal")
 
 @dataclass(frozen=True, init=False)
 class Lattice(Sites):
-    """Square cells in 1 to 3 dimensions, from a side (a square) or a shape such as (20, 30).
+    """Square cells in 1 to 3 dimensions, numbered from 0 in row-major order.
 
-    `width` is the longest edge, in the data's units. Without it, `scale` sets it from the problem:
-    "side" takes the problem's own width or else its largest dissimilarity, and "diagonal" makes
-    the largest dissimilarity the distance between the farthest cells.
+    Parameters
+    ----------
+    side_or_shape : int or sequence of int
+        The side of a square, or a shape such as (20, 30).
+    width : float, optional
+        The longest edge, in the data's units. Without it, `scale` sets it from the problem.
+    scale : {"side", "diagonal"}
+        "side" takes the problem's own width, or else its largest dissimilarity. "diagonal" makes
+        the largest dissimilarity the distance between the farthest cells.
 
-    Cells are numbered in row-major order, from 0.
+    Examples
+    --------
+    >>> lattice = qv.Lattice((2, 4), width=8)
+    >>> lattice.size, lattice.pitch, lattice.cells([5]).tolist()
+    (8, 2.0, [[1, 1]])
+    >>> qv.solve(qv.instances.load("UScitiesD"), lattice=qv.Lattice(8)).lattice.width
+    2734.0
     """
 
     kind, is_grid = "lattice", True

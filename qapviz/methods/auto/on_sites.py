@@ -16,7 +16,7 @@ from qapviz.result import Step
 
 # Each stage's work is capped by a count, and by that count times m^2.
 TURNS, TURN_PAIRS = 128, 10_000_000
-SHAKES, SHAKE_PAIRS = 960, 1_500_000
+SHAKES, SHAKE_PAIRS = 2400, 2_400_000
 WALKS, WALK_PAIRS = 64, 150_000
 SWEEPS, SWEEP_PAIRS = 12_000, 100_000_000  # of all the annealed maps together
 LAST_STEPS, LAST_PAIRS = 100, 200_000
@@ -69,7 +69,7 @@ def refined(searcher: Searcher, pool: Pool, log: Log) -> Pool:
         children = (_perturbed(searcher, parent) for parent in parents)
         return searcher.tabu(searcher.scored(children), CHILD_STEPS)
 
-    shakes = min(SHAKES, 2 * count**2, SHAKE_PAIRS // count**2)
+    shakes = min(SHAKES, count**3 // 10, SHAKE_PAIRS // count**2)
     pool = iterate(pool.distinct(), perturb_and_descend, shakes, log)
     if not log.finished(pool):
         pool = searcher.tabu(pool, min(LAST_STEPS, max(LAST_PAIRS // count**2, 1)))
