@@ -1,13 +1,13 @@
 """The methods `anneal` and `tabu`."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
 from qapviz.common import checks, limits
+from qapviz.common.arrays import Floats
 from qapviz.lattice import Lattice
-from qapviz.methods.auto import best_coordinates
-from qapviz.methods.auto.sparse import is_sparse
+from qapviz.methods.auto.unfolding import unfolded_shape, unless_folded
 from qapviz.methods.local_search import frequency, search
 from qapviz.methods.pool import Pool
 from qapviz.methods.run import Run
@@ -22,7 +22,7 @@ SWEEPS, SWEPT_PAIRS = 2000, 2_000_000_000  # by default: sweeps, and sweeps time
 STEPS, STEPPED_PAIRS = 200, 2_000_000  # by default: steps an object, and those times m^2, at most
 MOST_SWEEPS = 50_000_000  # of all the starts together
 ROUGH_SIDE = {1: 256, 2: 32, 3: 16}  # of the lattice on which DACN finds the shape of a map
-TURNS = 8  # in which each of those maps is laid on the sites
+TURNS, TURNED_OBJECTS = 8, 300  # the ways in which each such map is laid on the sites, if small
 
 
 def anneal(
@@ -43,8 +43,7 @@ def anneal(
     sweeps = sweeps if iterations is None else iterations
     sweeps = checks.whole_number("iterations", sweeps, 1, MOST_SWEEPS // starts)
     searcher = Searcher(run, Subproblem.whole(run.problem, sites, pins, mask, capacity))
-    pool, history = _begin(searcher, init, starts)
-    return _result(searcher, searcher.annealed(pool, sweeps), history, "annealing", sweeps)
+    return _searched(searcher, searcher.annealed, "annealing", init, starts, sweeps)
 
 
 def tabu(
@@ -64,51 +63,51 @@ def tabu(
     steps = min(max(STEPPED_PAIRS // count**2, 2), STEPS) if iterations is None else iterations
     steps = checks.whole_number("iterations", steps, 1, 10**12)
     searcher = Searcher(run, Subproblem.whole(run.problem, sites, pins, mask, capacity))
-    pool, history = _begin(searcher, init, starts)
-    return _result(searcher, searcher.tabu(pool, steps), history, "tabu search", steps)
+    return _searched(searcher, searcher.tabu, "tabu search", init, starts, steps)
 
 
-def first_maps(searcher: Searcher, count: int) -> Pool:
-    """DACN's maps, laid on the sites; for flows, random maps."""
+def first_maps(searcher: Searcher, count: int, shape: Floats | None = None) -> Pool:
+    """DACN's maps, or else this continuous one, laid on the sites. For flows, random maps."""
     run, sub, sites = searcher.run, searcher.sub, searcher.sub.sites
     if sub.flows is not None or not searcher.has_choice:
         return searcher.at_random(count)
     places, allowed, rng = searcher.places, searcher.allowed, searcher.rng
-    if is_sparse(run.problem):  # from local distances alone, DACN's maps come out folded
-        once = replace(run, budget=run.budget.share(0.5, fill=False))
-        shape = best_coordinates(once, sites.dimensions)
+    if shape is not None:
         turns = laid(shape, sites, places, allowed, count + TURNS, rng)
         return searcher.scored(turns).best(count)
     if sub.symmetric and sub.capacity is None:
         found = search(run, sub.grid, starts=count, keep=count, pairs=searcher.pairs)
         return searcher.scored(found.members)
     rough = Lattice([ROUGH_SIDE[sites.dimensions]] * sites.dimensions, searcher.pairs.length_unit)
-    maps = []
+    maps, ways = [], TURNS if len(sub) <= TURNED_OBJECTS or allowed.pinned else 2
     for cells in search(run, rough, starts=count, keep=count, pairs=searcher.pairs).members:
-        turns = laid(rough.centres(cells), sites, places, allowed, TURNS, rng)
+        turns = laid(rough.centres(cells), sites, places, allowed, ways, rng)
         maps.append(searcher.scored(turns).best())
         if run.budget.stopped():
             break
     return sum(maps[1:], maps[0]).best(count)
 
 
-def _begin(searcher: Searcher, init: Init | None, starts: int) -> tuple[Pool, list[Step]]:
-    run = searcher.run
-    if init is None:
-        pool = first_maps(searcher, starts)
-    else:
-        pool = searcher.scored([given_start(run, searcher.sub.sites, init)]).repeated(starts)
-    return pool, [Step("start", run.budget.elapsed, pool.lowest)]
-
-
-def _result(
-    searcher: Searcher, pool: Pool, history: list[Step], stage: str, iterations: int
+def _searched(
+    searcher: Searcher,
+    improve: Callable[[Pool, int], Pool],
+    stage: str,
+    init: Init | None,
+    starts: int,
+    iterations: int,
 ) -> Result:
-    run = searcher.run
+    run, sites, shape = searcher.run, searcher.sub.sites, None
+    if init is None:
+        shape = unfolded_shape(run, sites.dimensions)
+        pool = first_maps(searcher, starts, shape)
+    else:
+        pool = searcher.scored([given_start(run, sites, init)]).repeated(starts)
+    first = Step("start", run.budget.elapsed, pool.lowest)
+    pool = improve(pool, iterations)
     return run.on_sites(
-        searcher.sub.sites,
-        pool.best().maps[0],
+        sites,
+        unless_folded(run, sites, shape, pool.best().maps[0]),
         frequency=frequency(pool.objectives),
         details={"starts": len(pool.maps), "iterations": iterations},
-        history=[*history, Step(stage, run.budget.elapsed, pool.lowest)],
+        history=[first, Step(stage, run.budget.elapsed, pool.lowest)],
     )

@@ -215,14 +215,14 @@ def test_a_map_finds_its_way_onto_adaptive_sites_that_lie_anywhere():
 
 
 @pytest.mark.parametrize("method", [*SEARCHES, "arrange"])
-def test_local_distances_give_an_unfolded_map(method):
+def test_local_distances_give_an_unfolded_map_even_on_coarse_cells(method):
     points = np.random.default_rng(1).random((150, 2))
     known = pdist(points)
     known[known > np.quantile(known, 0.08)] = np.nan
     if method == "arrange":
         result = qv.arrange(known)
     else:
-        result = qv.solve(known, method, lattice=24, starts=1)
+        result = qv.solve(known, method, lattice=6, starts=1)
     assert procrustes(points, result.coordinates)[2] < 0.1
 
 

@@ -1,22 +1,20 @@
 """The swap search: many starts at the coarsest level, of which ever fewer go on to finer ones."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from qapviz.common.arrays import Floats, Ints
-from qapviz.maps.scoring import EXACT_OBJECTS, known_pairs
+from qapviz.maps.scoring import EXACT_OBJECTS
 from qapviz.methods.arrange import quality
 from qapviz.methods.arrange.annealer import LevelAnnealer
 from qapviz.methods.arrange.levels import CoarseLevel, Level
-from qapviz.methods.arrange.objects import Objects, known_block
+from qapviz.methods.arrange.objects import Objects
 from qapviz.methods.arrange.reassigning import reassigned
 from qapviz.methods.arrange.starts import first_layouts
-from qapviz.methods.auto import best_coordinates
 from qapviz.methods.auto.on_sites import best_on_sites
+from qapviz.methods.auto.unfolding import unfolded_shape, unless_folded
 from qapviz.methods.places import Places, has_free_scale, step_length
 from qapviz.methods.run import Run
 from qapviz.methods.swaps.annealing import PITCHES
@@ -27,8 +25,6 @@ from qapviz.subproblem import Restrictions, Subproblem
 
 SMALL = 128  # objects; up to this many, starts are cheap, and so is each one's exact DPQ
 SMALL_STARTS = 64
-FEW_KNOWN = 0.5  # of the pairs
-LOCAL = 1.5  # the known pairs are local if the missing ones lie this many times as far apart
 LEAST_SWEEPS = 30
 REASSIGNMENTS = 4  # at most
 FLAT = 0.05  # above this stress, good neighbours need folds that a reassignment would undo
@@ -66,7 +62,9 @@ def search(run: Run, sites: Sites, favour: str) -> Ints:
         with suppress(OutOfTime):
             run.problem.form_matrix(run.budget)
             searcher = Searcher(once, Subproblem.whole(run.problem, sites), allowed)
-            assignment = best_on_sites(searcher, assignment, [], None)
+            shape = unfolded_shape(run, sites.dimensions)
+            found = best_on_sites(searcher, assignment, [], None)
+            assignment = unless_folded(run, sites, shape, found)
     return assignment
 
 
@@ -79,7 +77,7 @@ def _by_levels(run: Run, sites: Sites, allowed: Restrictions, favour: str) -> In
         with suppress(OutOfTime):
             if len(problem) <= EXACT_OBJECTS:
                 problem.form_matrix(run.budget)  # once, for the search and for the scores
-            shape = _unfolded(run, sites)
+            shape = unfolded_shape(run, max(sites.dimensions, 2))
             objects = Objects.of(problem, pinned, favour == "distances", run.budget, shape)
             pitch = None
             if favour == "distances" and not has_free_scale(sites):
@@ -87,22 +85,6 @@ def _by_levels(run: Run, sites: Sites, allowed: Restrictions, favour: str) -> In
             layout = _Race(run, favour, pitch).winner(Level(objects, places))
             return places.sites[places.cell_of[layout]]
     return places.assignment(allowed, np.arange(free))
-
-
-def _unfolded(run: Run, sites: Sites) -> Floats | None:
-    """The continuous map, if only the distances between near objects are known.
-
-    Their stress alone is least where the map is folded into layers, to take more cells an object.
-    """
-    problem = run.problem
-    if known_pairs(problem) >= FEW_KNOWN * math.comb(len(problem), 2):
-        return None
-    once = replace(run, budget=run.budget.share(0.5, quiet=True, fill=False))
-    shape = best_coordinates(once, max(sites.dimensions, 2))
-    rows = slice(0, len(problem), max(len(problem) // 100, 1))
-    apart, missing = cdist(shape[rows], shape), np.isnan(known_block(problem, rows))
-    known = apart[~missing & (apart > 0)]
-    return shape if known.size and apart[missing].mean() > LOCAL * known.mean() else None
 
 
 class _Race:

@@ -8,6 +8,7 @@ from qapviz.maps.scoring import is_large
 from qapviz.methods.auto.continuous_map import best_coordinates, continuous_result
 from qapviz.methods.auto.on_lattice import best_on_lattice, rounded_assignment
 from qapviz.methods.auto.on_sites import best_for_flows, best_on_sites
+from qapviz.methods.auto.unfolding import unfolded_shape, unless_folded
 from qapviz.methods.run import Run
 from qapviz.methods.starting import Init, given_start
 from qapviz.methods.swaps.searcher import Searcher
@@ -37,6 +38,7 @@ def auto(
         return continuous_result(run, dimensions, init, starts)
     history: list[Step] = []
     start = None if init is None else given_start(run, sites, init)
+    shape = unfolded_shape(run, sites.dimensions) if init is None else None
     if problem.flows is None and is_large(problem):
         assignment = rounded_assignment(run, sites, start, starts)
     elif isinstance(sites, Lattice) and run.restrictions is None:
@@ -45,4 +47,5 @@ def auto(
         sub = Subproblem.whole(problem, sites, pins, mask, capacity)
         search = best_on_sites if problem.flows is None else best_for_flows
         assignment = search(Searcher(run, sub), start, history, starts)
+    assignment = unless_folded(run, sites, shape, assignment)
     return run.on_sites(sites, assignment, history=history, sampled=True)
