@@ -29,7 +29,7 @@ def hga(
     """The population is DACN's `starts` maps, and stays that size."""
     generations = checks.whole_number("generations", generations, 0)
     starts = checks.whole_number("starts", starts, 1, 10 * limits.STARTS // len(run.problem))
-    pairs = scaled_pairs(run.problem)
+    pairs = scaled_pairs(run.problem, run.budget)
     found = search(
         run, lattice, starts=starts, keep=starts, executor=executor, pairs=pairs, init=init
     )

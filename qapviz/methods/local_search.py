@@ -104,7 +104,7 @@ def search(
     starts = checks.whole_number("starts", starts, 1, limits.STARTS)
     given = None
     if init is not None:
-        pairs = pairs or scaled_pairs(run.problem)
+        pairs = pairs or scaled_pairs(run.problem, run.budget)
         given = _descended(run, lattice, variant, given_start(run, lattice, init), pairs)
     if executor is None:
         found = _run_starts(run, lattice, variant, keep, range(starts), pairs)
@@ -139,9 +139,8 @@ def _run_elsewhere(
     starts: range,
     time_limit: float | None,
 ) -> Population:
-    return _run_starts(
-        Run(problem, "", seed, 1, Budget(time_limit)), lattice, variant, keep, starts
-    )
+    run = Run(problem, "", seed, 1, Budget(time_limit))
+    return _run_starts(run, lattice, variant, keep, starts, scaled_pairs(problem))
 
 
 def _run_starts(
@@ -152,7 +151,7 @@ def _run_starts(
     starts: range,
     pairs: ScaledPairs | None = None,
 ) -> Population:
-    pairs = pairs or scaled_pairs(run.problem)
+    pairs = pairs or scaled_pairs(run.problem, run.budget)
     compiled, stages = variant.compiled(pairs, lattice), variant.levels(lattice)
     size = max(BATCH_CELLS // (len(pairs) * len(stages)), run.threads)
     found = None
