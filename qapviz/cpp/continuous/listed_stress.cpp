@@ -63,7 +63,9 @@ void ListedStress::measure(const Map& map) {
         d[k] = square;
       }
       squares_ = weighted_sum(pairs, [&](int k) { return d[k]; });
-      for (int k = 0; k < count; ++k) d[k] = std::sqrt(d[k]);
+      const double added = rounding > 0 ? rounding * squares_ / pairs.all_weight : 0;
+      squares_ *= 1 + rounding;
+      for (int k = 0; k < count; ++k) d[k] = std::sqrt(d[k] + added);
     });
   });
 }
@@ -91,7 +93,12 @@ double ListedStress::evaluate(const Map& map, std::vector<double>& gradient) {
     vectorised([&] {
       constexpr int kChunk = 256;
       const size_t width = q ? q : map.dimensions;
-      const double kept = ratio ? 1 : 1 - value, *x = rows_.data();
+      const double* x = rows_.data();
+      double kept = ratio ? 1 : 1 - value;
+      if (rounding > 0) {
+        const auto force = [&](int k) { return kept - fitted[k] / distances[k]; };
+        kept += rounding * weighted_sum(pairs, force) / pairs.all_weight;
+      }
       double forces[kChunk], *g = row_gradient_.data();
       for (int begin = 0; begin < pairs.count; begin += kChunk) {
         const int size = std::min(kChunk, pairs.count - begin);
@@ -116,6 +123,14 @@ double ListedStress::evaluate(const Map& map, std::vector<double>& gradient) {
       gradient[size_t(axis) * map.count + i] =
           factor * row_gradient_[size_t(i) * map.dimensions + axis];
   return value;
+}
+
+bool ListedStress::has_corner(const Map& map) {
+  if (pairs.scaling != Scaling::kInterval || !std::isfinite(fit(map))) return false;
+  const double close = 1e-3 * std::sqrt(squares_ / pairs.all_weight);
+  for (int k = 0; k < pairs.count; ++k)
+    if (fitted[k] < -close && distances[k] < close) return true;
+  return false;
 }
 
 std::vector<double> ListedStress::step_sizes(int dimensions) const {

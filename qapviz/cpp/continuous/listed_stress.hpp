@@ -27,6 +27,10 @@ class ListedStress {
   // An objective that counts as zero.
   double floor() const { return pairs.scaling == Scaling::kRatio ? 1e-18 * squares_ : 1e-14; }
 
+  // Whether a negative disparity holds two objects together. The objective has a corner there.
+  bool has_corner(const Map& map);
+
+  double rounding = 0;  // this share of the mean square is added to each square, to round corners
   const PairList& pairs;
   std::vector<double> distances, fitted;
 

@@ -12,7 +12,7 @@
 namespace qapviz {
 namespace {
 
-constexpr int kManyObjects = 800;
+constexpr int kManyObjects = 800, kLongDescent = 100;
 
 // Moves each object that has a better basin there; returns what that gained. Among many objects,
 // one that costs under half the mean has too little to gain to be tried.
@@ -199,8 +199,19 @@ template double polish(const Pairs<double>&, Map&, const Effort&, int, const Sto
 // A relocation is judged with the disparities held, so it is undone if the descent ends higher.
 double polish(const PairList& pairs, Map& map, const Effort& effort, int, const Stop& stop) {
   ListedStress stress(pairs);
-  const auto settle = [&](Map& one) {
+  const auto down = [&](Map& one, double rounding) {
+    stress.rounding = rounding;
     return vectorised([&] { return descend(stress, one, effort.steps, effort.tolerance, stop); });
+  };
+  // L-BFGS stalls at corners, so those are rounded off, less and less.
+  const auto settle = [&](Map& one) {
+    const double stalled = down(one, 0);
+    if (stop || effort.steps < kLongDescent || !stress.has_corner(one)) return stalled;
+    Map trial = one;
+    for (const double rounding : {1e-4, 1e-6, 1e-8}) down(trial, rounding);
+    const double value = down(trial, 0);
+    if (value < stalled) one = std::move(trial);
+    return std::min(value, stalled);
   };
   double value = settle(map);
   if (effort.relocations == 0 || map.dimensions > 3 || !std::isfinite(value) || stop) return value;
