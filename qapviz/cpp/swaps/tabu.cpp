@@ -11,7 +11,6 @@ namespace qapviz::swaps {
 namespace {
 
 constexpr int kLeg = 16;      // steps an object, after which the tables are summed afresh
-constexpr int kLengths = 3;   // of a child's walk, each twice the last
 constexpr int kPatience = 3;  // failed children for each member, after which a population ends
 
 struct Member {
@@ -185,12 +184,8 @@ Found memetic(const Products& products, const int32_t* start, const Walks& walks
   Member best{{start, start + products.objects()}, products.cost(start)};
   int64_t best_index = -1;
   const auto task = [&](auto& walk, int64_t index, const Stop& stop) {
-    // No one length of walk suits all instances, so the populations take several in turn.
-    Walks own = walks;
-    own.steps <<= index % kLengths;
-    Population population(walk, products, own, Random(walks.seed, index), stop);
-    Member found = population.evolve(index ? nullptr : start, breeding.size,
-                                     breeding.children >> (index % kLengths));
+    Population population(walk, products, walks, Random(walks.seed, index), stop);
+    Member found = population.evolve(index ? nullptr : start, breeding.size, breeding.children);
     const std::lock_guard<std::mutex> lock(mutex);
     if (found.cost < best.cost || (found.cost == best.cost && index < best_index))
       best = std::move(found), best_index = index;

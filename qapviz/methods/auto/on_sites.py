@@ -25,7 +25,12 @@ ANNEALED = 24  # maps, at most
 TIGHT_EFFORT = 16  # times the sweeps: where sites are scarce, annealing does most of the work
 SETTLING = 0.5, 0.05, 30  # a short, cool annealing: its heat, chill and sweeps
 
-POPULATIONS, POPULATION = 12, 16
+POPULATIONS = 24
+# A population's size, and the steps an object of each child's walk. Where some flows or distances
+# dominate, good maps lie in a few deep valleys, and many short walks find them. Where all are
+# alike, good maps share little, and long walks do better.
+STRUCTURED, UNIFORM = (16, 2), (10, 12)
+DOMINANCE = 0.8  # a standard deviation over its mean
 MEMETIC_WORK = 4_000_000_000  # without a time limit: steps times objects times sites, at most
 ENDLESS = 10**15
 
@@ -110,12 +115,15 @@ def best_for_flows(
     log = Log(budget, history, 1.0, 0.0)
     pool = searcher.at_random(1) if start is None else searcher.scored([start])
     log.note("start", pool)
-    children = max(MEMETIC_WORK // (CHILD_STEPS * len(sub) ** 2 * sub.sites.size), 1)
-    populations = starts or min(max(children // 2000, 1), POPULATIONS)
+    matrices = searcher.run.problem.flows, searcher.run.problem.site_distances
+    alike = all(np.std(x) < DOMINANCE * np.mean(x) for x in matrices if x is not None)
+    size, steps = UNIFORM if alike else STRUCTURED
+    children = max(MEMETIC_WORK // (steps * len(sub) ** 2 * sub.sites.size), 1)
+    populations = starts or min(max(children // 600, 1), POPULATIONS)
     children //= min(populations, POPULATIONS)
     if budget.fills:
         populations, children = starts or ENDLESS, ENDLESS
-    pool = searcher.memetic(pool, CHILD_STEPS, populations, POPULATION, children)
+    pool = searcher.memetic(pool, steps, populations, size, children)
     pool = searcher.tabu(pool, 1, precise=True)
     log.note("memetic search", pool)
     return np.asarray(pool.maps[0])
