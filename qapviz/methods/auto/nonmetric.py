@@ -1,5 +1,6 @@
 """The best continuous map under interval or ordinal scaling."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -48,10 +49,10 @@ def nonmetric_map(
     best = search.best(given)
     if best.lowest <= EXACT and start is None and not run.budget.stopped():
         # Many maps then fit, and some are collapsed. One near the values themselves is preferred.
-        plain = search.polish(
-            _metric_search(run, pairs, pairs.given, dimensions).best().maps, FINISH
-        )
-        best = plain if plain.lowest <= EXACT else best
+        with suppress(OutOfTime):
+            metric = _metric_search(run, pairs, pairs.given, dimensions).best()
+            plain = search.polish(metric.maps, FINISH)
+            best = plain if plain.lowest <= EXACT else best
     return _sized(best.maps[0], pairs)
 
 
