@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from numpy.typing import ArrayLike
 
 from qapviz.common import checks
 from qapviz.common.arrays import Floats, Ints, bands
-from qapviz.errors import InputError, counted, some
-from qapviz.maps.alignment import as_map, superposed
+from qapviz.errors import InputError
+from qapviz.maps import verifying
+from qapviz.maps.alignment import MapLike, as_map, superposed
 from qapviz.maps.map import Map
+from qapviz.maps.residuals import Residuals
 from qapviz.maps.scoring import SAMPLED_PAIRS, is_large
 from qapviz.problem import Problem, as_problem
 
@@ -26,7 +28,22 @@ FEWEST_PARTNERS = 64  # of each object, where pairs are sampled
 
 
 class Pairs(NamedTuple):
-    """Pairs of object numbers, with what was given and drawn, and their part of the objective."""
+    """Pairs of objects, as five arrays with an entry for each pair.
+
+    Attributes
+    ----------
+    first, second : ndarray
+        The two objects' numbers, from 0.
+    dissimilarity, distance : ndarray
+        What was given, and what the map shows.
+    cost : ndarray
+        The pair's part of the objective.
+
+    Examples
+    --------
+    >>> qv.score([[0, 5], [5, 0]], [0, 3]).diagnostics().worst_pairs.cost.tolist()
+    [4.0]
+    """
 
     first: Ints
     second: Ints
@@ -37,13 +54,34 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
-    """Where a map's stress lies.
+    """Where a map's stress lies, as `Result.diagnostics` finds it.
 
-    `stress_per_object` adds up to the stress; each pair gives half of its part to either end.
-    `worst_pairs` add most to the objective, and come worst first. `shepard` holds the pairs that
-    count, or a random sample of about 50,000. Where `estimated` is true, all three come from
-    sampled pairs. `shifts` is how far each object lies from its place in the other map, if one
-    was given, once the two are aligned.
+    Attributes
+    ----------
+    labels : tuple of str
+        The objects' names.
+    stress_per_object : ndarray
+        Each pair gives half of its part to either end, so these add up to the stress.
+    worst_pairs : Pairs
+        The pairs that add most to the objective, worst first.
+    shepard : Pairs
+        Every pair that counts, or a random sample of about 50,000 of them.
+    estimated : bool
+        Whether all of these come from sampled pairs, as they do for very large problems.
+    shifts : ndarray or None
+        How far each object lies from its place in the other map, if one was given, once the two
+        are aligned.
+    curve : ndarray or None
+        Under interval or ordinal scaling, the fitted line or stairs, as rows of a dissimilarity
+        and a disparity. A disparity is the distance at which the map should show a pair.
+    disparities, worst_disparities : ndarray or None
+        Under those scalings, the disparity of each pair of `shepard` and of `worst_pairs`.
+
+    Examples
+    --------
+    >>> found = qv.solve(qv.instances.load("eurodist")).diagnostics()
+    >>> found.labels[found.shares.argmax()]
+    'Athens'
     """
 
     labels: tuple[str, ...]
@@ -52,6 +90,9 @@ class Diagnostics:
     shepard: Pairs
     estimated: bool
     shifts: Floats | None = None
+    curve: Floats | None = None
+    disparities: Floats | None = None
+    worst_disparities: Floats | None = None
 
     @property
     def shares(self) -> Floats:
@@ -59,7 +100,18 @@ class Diagnostics:
         return self.stress_per_object / (self.stress_per_object.sum() or 1.0)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row an object, indexed by label."""
+        """The figures of each object as a table.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by label, with `stress`, `share` and, if there is another map, `shift`.
+
+        Examples
+        --------
+        >>> qv.score([[0, 5], [5, 0]], [0, 3]).diagnostics().to_frame().columns.tolist()
+        ['stress', 'share']
+        """
         import pandas as pd
 
         columns = {"stress": self.stress_per_object, "share": self.shares}
@@ -79,13 +131,43 @@ class Diagnostics:
 
 
 def diagnose(
-    result: Map, problem: Any = None, *, pairs: int = 10, against: Any = None
+    result: Map,
+    problem: Problem | ArrayLike | None = None,
+    *,
+    pairs: int = 10,
+    against: MapLike | None = None,
 ) -> Diagnostics:
-    """Stress per object, the `pairs` worst-drawn pairs, and the data of a Shepard diagram.
+    """Stress per object, the worst-drawn pairs, and the data of a Shepard diagram.
 
-    A loaded result needs its `problem` again. `against` is another map of the same objects.
+    Parameters
+    ----------
+    result : Result
+        A map of dissimilarities. Flow problems and tile maps of regions have no stress.
+    problem : Problem or array_like, optional
+        The data, which a loaded result needs again. They must give the result's objective.
+    pairs : int
+        How many of the worst pairs to list.
+    against : Result, array_like, DataFrame or mapping, optional
+        Another map of the same objects, for `shifts`. By label, it may lack some of them.
+
+    Returns
+    -------
+    Diagnostics
+
+    Examples
+    --------
+    >>> result = qv.score([[0, 5], [5, 0]], [0, 3])
+    >>> qv.diagnostics.diagnose(result).shares.tolist()
+    [0.5, 0.5]
     """
-    problem = problem_of(result, problem)
+    require_stress(result.measure, "A diagnosis")
+    return findings(result, Residuals(result, problem_of(result, problem)), pairs, against)
+
+
+def findings(
+    result: Map, residuals: Residuals, pairs: int = 10, against: Any = None
+) -> Diagnostics:
+    problem = residuals.problem
     pairs = checks.whole_number("pairs", pairs, 0)
     count, random = len(problem), np.random.default_rng(0)
     estimated = is_large(problem)
@@ -98,7 +180,7 @@ def diagnose(
     costs, squares = np.zeros(count), 0.0
     worst: list[Pairs] = []
     shepard: list[Pairs] = []
-    for block in _blocks(problem, result.coordinates, origins):
+    for block in _blocks(residuals, origins):
         costs += block.costs.sum(axis=0)
         squares += block.squares
         worst = [_worst([*worst, block.worst(pairs)], pairs)]
@@ -107,25 +189,50 @@ def diagnose(
     if against is not None:
         shifts = np.linalg.norm(np.subtract(*aligned_maps(result, against)), axis=1)
     stresses = costs / (squares or costs.sum() or 1.0)
-    return Diagnostics(result.labels, stresses, worst[0], _joined(shepard), estimated, shifts)
+    found = Diagnostics(result.labels, stresses, worst[0], _joined(shepard), estimated, shifts)
+    if residuals.curve is None:
+        return found
+    # Here the objective is a quotient, of which each pair has a part.
+    total = squares / 2 * count / len(origins) or 1.0
+    every, few = (one._replace(cost=one.cost / total) for one in (found.shepard, found.worst_pairs))
+    return replace(
+        found,
+        shepard=every,
+        worst_pairs=few,
+        curve=residuals.curve,
+        disparities=residuals.targets(every.dissimilarity, every.distance),
+        worst_disparities=residuals.targets(few.dissimilarity, few.distance),
+    )
+
+
+def require_stress(measure: str, what: str) -> None:
+    if measure != "stress":
+        kind = "a flow problem" if measure == "flows" else "a tile map of regions"
+        raise InputError(
+            f"{what} compares distances with dissimilarities, but {kind} has none, and no stress. "
+            "Draw the map itself, or the view 'progress'."
+        )
 
 
 def problem_of(result: Map, problem: Any) -> Problem:
-    """The data that this result maps, under the result's criterion."""
+    """The data that this result maps, under the result's criterion and scaling."""
     if problem is None and result.problem is None:
         raise InputError(
             "A saved result does not hold the dissimilarities, which this needs. "
             "Give them again: problem=qv.read(FILE), or --data FILE."
         )
-    given = result.problem if problem is None else problem
-    found = as_problem(given)
-    if len(found) != len(result.labels) or (found is given and found.labels != result.labels):
-        raise InputError(
-            f"The data have {counted(len(found), 'object')} ({some(found.labels, 3)}), the map "
-            f"{len(result.labels):,} ({some(result.labels, 3)}). Give the data that were mapped, "
-            "in the same order."
-        )
-    return found.replace(criterion=result.criterion)
+    found = as_problem(result.problem if problem is None else problem)
+    if problem is not None:
+        verifying.check_data(result, found)
+        check_unchanged(result)
+    return verifying.as_solved(result, found)
+
+
+def check_unchanged(result: Map) -> None:
+    """Refuse a result that disagrees with itself, since a caption would repeat its claim."""
+    for check in verifying.run_checks(result, None):
+        if check.passed is False:
+            raise InputError(f"{check.text} The saved map has been changed; save it again.")
 
 
 def aligned_maps(result: Map, other: Any) -> tuple[Floats, Floats]:
@@ -140,19 +247,20 @@ def aligned_maps(result: Map, other: Any) -> tuple[Floats, Floats]:
 class _Block:
     """Some objects against all. A pair of two `origins` is listed only from its lower end."""
 
-    def __init__(self, problem: Problem, coordinates: Floats, rows: Ints, origins: Ints) -> None:
+    def __init__(self, residuals: Residuals, rows: Ints, origins: Ints) -> None:
         self.rows = rows
-        self.given, weights = problem.block(rows)
-        self.drawn = cdist(coordinates[rows], coordinates)
-        self.costs = np.square(self.given - self.drawn)
+        self.given, weights = residuals.problem.block(rows)
+        self.drawn = residuals.distances(rows)
+        self.costs = np.square(residuals.targets(self.given, self.drawn) - self.drawn)
+        self.costs[np.arange(len(rows)), rows] = 0
         self.listed = np.ones(self.given.shape, bool)
         self.listed[:, origins] = origins > rows[:, None]
-        weighted = self.given
+        weighted = lengths = self.given if residuals.band is None else self.drawn
         if weights is not None:
             self.costs *= weights
             self.listed &= weights > 0
-            weighted = weights * self.given
-        self.squares = float(np.einsum("ij,ij->", weighted, self.given))
+            weighted = weights * lengths
+        self.squares = float(np.einsum("ij,ij->", weighted, lengths))
 
     def worst(self, most: int) -> Pairs:
         costs = np.where(self.listed, self.costs, -1).ravel()
@@ -168,9 +276,9 @@ class _Block:
         return Pairs(self.rows[at[0]], at[1], self.given[at], self.drawn[at], self.costs[at])
 
 
-def _blocks(problem: Problem, coordinates: Floats, origins: Ints) -> Iterator[_Block]:
-    for band in bands(len(origins), len(problem)):
-        yield _Block(problem, coordinates, origins[band], origins)
+def _blocks(residuals: Residuals, origins: Ints) -> Iterator[_Block]:
+    for band in bands(len(origins), len(residuals.problem)):
+        yield _Block(residuals, origins[band], origins)
 
 
 def _joined(parts: list[Pairs]) -> Pairs:

@@ -3,54 +3,218 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from qapviz.diagnostics import diagnose
+from qapviz.diagnostics import Diagnostics, diagnose
 from qapviz.io import results
-from qapviz.maps.alignment import align
+from qapviz.maps import alignment, orientation
+from qapviz.maps.alignment import MapLike
 from qapviz.maps.map import Map
 from qapviz.maps.map import Step as Step  # pickles name it here
 from qapviz.maps.placing import place
 from qapviz.maps.summary import summary
 from qapviz.maps.variables import feature_positions, fit_variables
-from qapviz.problem.problem import GroupsLike
+from qapviz.problem.problem import GroupsLike, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class Result(Map):
-    """A map. `objective` and `stress` are recomputed from its coordinates and the user's data."""
+    """A map that qapviz has scored, as `solve`, `arrange`, `score` and `load` return it.
+
+    Its figures are recomputed from its coordinates and the user's data, whatever made it.
+
+    Attributes
+    ----------
+    labels : tuple of str
+        The objects' names. Every array below has its rows in this order.
+    coordinates : ndarray
+        A row for each object, in the data's units.
+    sites : Sites or None
+        Where the objects could stand. A continuous map has none.
+    assignment : ndarray or None
+        The number of each object's site.
+    lattice : Lattice or None
+        The same as `sites`, if they are a lattice.
+    cells : ndarray or None
+        Each object's cell, on a lattice or on hexagons. In a picture of a lattice map the first
+        number runs across; on tiles and on hexagons it runs down.
+    objective : float
+        What was minimised: the weighted sum of squared errors, unless `measure` or `scaling`
+        says otherwise. Under interval and ordinal scaling it is the square of `stress1`.
+    stress, stress1 : float
+        The squared errors as a share of the squared dissimilarities, and Kruskal's stress-1.
+        They are NaN unless `measure` is "stress".
+    estimated : bool
+        Whether these three figures come from a sample of the pairs.
+    measure : {"stress", "flows", "geography"}
+        What kind of cost the objective is.
+    criterion, scaling, ties : str
+        As in the `Problem`.
+    status : Status
+        "optimal" only if that is proved; otherwise why the method ended.
+    bound, gap : float or None
+        A proved lower bound on the objective, and `1 - bound / objective`.
+    pins, mask, capacity : dict, ndarray or None, int or None
+        The restrictions under which the map was made. A bound or a proof holds under them.
+    conditions : tuple of str or None
+        What else a bound or a proof rests on. None in files that did not record it.
+    method : str
+        What made the map.
+    seed, seconds : int, float
+        The run's seed, and the time that it took.
+    frequency : int or None
+        How many of the starts reached this objective.
+    details : dict
+        What else the method reports.
+    history : tuple of Step
+        The course of the run.
+    name : str
+        The data's name.
+    groups : dict
+        Columns of facts about the objects, to colour by.
+    edges : ndarray or None
+        For a graph, its edges as pairs of object numbers.
+    problem : Problem or None
+        The data. A saved result does not hold them.
+    digest, reading : str or None, dict
+        In a loaded result, a fingerprint of the data; and the options with which they were read.
+
+    Examples
+    --------
+    >>> result = qv.solve(qv.instances.load("UScitiesD"), "exact", lattice=4)
+    >>> result.cells.shape, result.gap
+    ((10, 2), 0.0)
+    """
 
     def __repr__(self) -> str:
         return summary(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row an object, indexed by label: its coordinates, cell and groups."""
+        """The map as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each object, indexed by label: its coordinates, cell or site, and groups.
+
+        Examples
+        --------
+        >>> qv.solve(qv.instances.load("UScitiesD"), lattice=4).to_frame().columns.tolist()
+        ['x', 'y', 'row', 'column']
+        """
         import pandas as pd
 
         return pd.DataFrame(self.columns(), index=pd.Index(self.labels, name="label"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole result as .json, which `qv.load` reads, or the map as .csv."""
+        """Write a file, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            A .json file holds the whole result, and `qv.load` reads it. A .csv file holds the
+            table of `to_frame`. A .sln file holds a flow problem's solution, as QAPLIB has it.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     qv.score([[0, 5], [5, 0]], [0, 3]).save(f"{folder}/map.json")
+        ...     qv.load(f"{folder}/map.json").objective
+        4.0
+        """
         results.save(self, path)
 
-    def plot(self, *args: Any, **options: Any) -> Any:
-        """Draw the map, or a diagnostic; see `qapviz.plot.draw`."""
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, view: str = "map", **options: Any
+    ) -> Axes | NDArray[np.object_] | None:
+        """Draw the map or a diagnostic, or write a page on which to explore the map.
+
+        Parameters
+        ----------
+        path : path, optional
+            A picture to write (.png, .svg or .pdf), or a page (.html).
+        view : {"map", "shepard", "stress", "pairs", "overlay", "scree", "levels", "progress"}
+            What to draw.
+        **options
+            Those of `qapviz.plot.draw`, such as `ax`, `colour`, `labels`, `title`, `caption`,
+            `size`, `dpi`, `vectors`, `ellipses` and `features`.
+
+        Returns
+        -------
+        Axes, array of Axes or None
+            An array for the view "levels", and None for a page.
+
+        Examples
+        --------
+        >>> qv.solve(qv.instances.load("UScitiesD")).plot(title="Cities").get_title("left")
+        'Cities'
+        """
         from qapviz.plot import draw
 
-        return draw(self, *args, **options)
+        return draw(self, path, view=view, **options)
 
-    def diagnostics(self, *args: Any, **options: Any) -> Any:
-        """How far the map can be trusted, in numbers; see `qapviz.diagnostics.diagnose`."""
-        return diagnose(self, *args, **options)
+    def diagnostics(
+        self,
+        problem: Problem | ArrayLike | None = None,
+        *,
+        pairs: int = 10,
+        against: MapLike | None = None,
+    ) -> Diagnostics:
+        """How far the map can be trusted: the stress of each object, and the worst-drawn pairs.
 
-    def place(self, dissimilarities: Any, weights: Any = None) -> np.ndarray[Any, Any]:
-        """Coordinates for new objects, from a row of dissimilarities to the old ones for each."""
+        Parameters
+        ----------
+        problem : Problem or array_like, optional
+            The data, which a loaded result needs again. They must give the result's objective.
+        pairs : int
+            How many of the worst pairs to list.
+        against : Result, array_like, DataFrame or mapping, optional
+            Another map of the same objects, to measure each object's shift from.
+
+        Returns
+        -------
+        Diagnostics
+
+        Examples
+        --------
+        >>> qv.score([[0, 5], [5, 0]], [0, 3]).diagnostics().shares.tolist()
+        [0.5, 0.5]
+        """
+        return diagnose(self, problem, pairs=pairs, against=against)
+
+    def place(
+        self,
+        dissimilarities: ArrayLike | Mapping[str, float],
+        weights: ArrayLike | Mapping[str, float] | None = None,
+    ) -> NDArray[np.float64]:
+        """Find places for new objects. The old ones do not move.
+
+        Parameters
+        ----------
+        dissimilarities : array_like, DataFrame or mapping
+            A row for each new object and a column for each old one, matched by label if the
+            columns have labels. NaN is unknown.
+        weights : array_like, DataFrame or mapping, optional
+            How much each of these counts.
+
+        Returns
+        -------
+        ndarray
+            A row of coordinates for each new object. On a lattice it is the centre of a cell.
+
+        Examples
+        --------
+        >>> qv.score([[0, 4], [4, 0]], [0, 4]).place([[1, 3]]).round(3).tolist()
+        [[1.0]]
+        """
         return place(self, dissimilarities, weights)
 
     def fit_variables(
@@ -125,9 +289,60 @@ class Result(Map):
         """
         return feature_positions(self, table, expand)
 
-    def align(self, target: Any, *, scale: bool = False) -> Result:
-        """This map turned, mirrored and shifted onto another map or known coordinates."""
-        return align(self, target, scale=scale)
+    def align(self, target: MapLike, *, scale: bool = False) -> Result:
+        """This map turned, mirrored and shifted to lie closest to another (Procrustes).
+
+        A map on a grid leaves that grid; `orient` keeps it there.
+
+        Parameters
+        ----------
+        target : Result, array_like, DataFrame or mapping
+            Another map, or known coordinates. By label, it may lack some of the objects.
+        scale : bool
+            Whether to take on the target's units too.
+
+        Returns
+        -------
+        Result
+            Its figures are still those of the map as solved. `details["alignment_error"]` is the
+            root mean square of the distances that remain.
+
+        Examples
+        --------
+        >>> qv.score([[0, 4], [4, 0]], [0, 4]).align([9, 5]).coordinates.tolist()
+        [[9.0], [5.0]]
+        """
+        return alignment.align(self, target, scale=scale)
+
+    def orient(
+        self, up: str | None = None, left: str | None = None, *, align: MapLike | None = None
+    ) -> Result:
+        """This map the right way up. No distance changes, so its figures and claims still hold.
+
+        A continuous map turns freely, and so do given sites. On a grid, the best of the grid's own
+        quarter turns and mirror images is taken, and any pins and mask turn with the objects.
+
+        Parameters
+        ----------
+        up : str, optional
+            The object that the picture should show above the map's centre.
+        left : str, optional
+            The object that it should show on the left. Beside `up`, this decides only whether the
+            map is mirrored.
+        align : Result, array_like, DataFrame or mapping, optional
+            In place of those two, another map or known coordinates to lie closest to.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> europe = qv.solve(qv.instances.load("eurodist"), lattice=16)
+        >>> europe.orient(up="Stockholm", left="Lisbon").to_frame()["y"].idxmax()
+        'Stockholm'
+        """
+        return orientation.orient(self, up, left, align)
 
     def _repr_html_(self) -> str:
         from qapviz.plot import notebook_html
@@ -136,5 +351,24 @@ class Result(Map):
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result that was saved as JSON; "-" is standard input."""
+    """Read a result that was saved as JSON, by this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        The file, or "-" for standard input.
+
+    Returns
+    -------
+    Result
+        It lacks the data, so its `problem` is None.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qv.score([[0, 5], [5, 0]], [0, 3]).save(f"{folder}/map.json")
+    ...     qv.load(f"{folder}/map.json").labels
+    ('1', '2')
+    """
     return Result(**results.read_fields(path))

@@ -1,148 +1,144 @@
 """The options that say where a result goes, for every command that makes one."""
 
 import os
-import re
+import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
+from qapviz.budget import Status
 from qapviz.cli.console import note
-from qapviz.common import checks
-from qapviz.errors import InputError, some
+from qapviz.cli.pictures import Pictures
+from qapviz.common import limits
+from qapviz.errors import InputError
 from qapviz.io import results
 from qapviz.io.writing import PathLike, check_output
+from qapviz.lattice import Lattice
 from qapviz.problem import Problem
-from qapviz.result import Result, load
+from qapviz.result import Result
 
 PANEL = "Output"
-
-
-@dataclass(frozen=True)
-class Pictures:
-    """The plot package is imported only where it is used, since matplotlib is slow to load."""
-
-    plot: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[VIEW=]FILE",
-            help="Draw the map (.png, .svg, .pdf), or write a page to explore it (.html). "
-            "Repeat for other views, as in shepard=fit.png: shepard, stress, pairs, levels, "
-            "progress, overlay.",
-            rich_help_panel=PANEL,
-        ),
-    ] = None
-    colour: Annotated[
-        str | None,
-        typer.Option(
-            "--colour",
-            "--color",
-            metavar="COLUMN",
-            help="Colour by this column of the table or the metadata; or stress, or none.",
-            rich_help_panel=PANEL,
-        ),
-    ] = None
-    images: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FOLDER_OR_COLUMN",
-            help="Thumbnails: a folder of images named by label, or a column of their paths.",
-            rich_help_panel=PANEL,
-        ),
-    ] = None
-    title: Annotated[str | None, typer.Option(help="Of the pictures.", rich_help_panel=PANEL)] = (
-        None
-    )
-    against: Annotated[
-        Path | None,
-        typer.Option(help="A saved result (.json) for the overlay.", rich_help_panel=PANEL),
-    ] = None
-
-    def check_pictures(self, objects: Problem | Result, inputs: Sequence[PathLike]) -> None:
-        if not self.plot:
-            for name in ("colour", "images", "title", "against"):
-                if getattr(self, name) is not None:
-                    raise InputError(f"--{name} is for a picture. Add --plot map.png.")
-            return
-        from qapviz.plot import colours, drawing, scene, thumbnails
-
-        views, paths = zip(*self._requests, strict=True)
-        drawing.check_choices(views, images=self.images, against=self.against)
-        if self.colour is not None:
-            scene.check_colour(self.colour, objects.groups)
-        elif objects.groups and "map" in views and not colours.default_column(objects.groups):
-            note(f"To colour the map, add --colour with one of: {some(objects.groups)}.")
-        if self.images is not None:
-            found = thumbnails.image_paths(self.images, objects.groups, objects.labels)
-            inputs = [*inputs, *filter(None, found)]
-        if self._other is not None and set(self._other.labels).isdisjoint(objects.labels):
-            raise InputError(f"{self.against} maps other objects. Give a map of the same data.")
-        for view, path in self._requests:
-            drawing.check_path(Path(path), view, inputs)
-        if len(set(map(os.path.realpath, paths))) < len(paths):
-            raise InputError("--plot names one file twice. Give each picture its own.")
-
-    def draw(self, result: Result) -> None:
-        for view, path in self._requests:
-            extras: dict[str, Any] = {
-                "map": {"images": self.images},
-                "overlay": {"against": self._other},
-            }
-            options = {"colour": self.colour, "title": self.title} | extras.get(view, {})
-            result.plot(path, view=view, **options)
-
-    @cached_property
-    def _requests(self) -> list[tuple[str, str]]:
-        """A view and a path for each --plot."""
-        return [_view_and_path(request) for request in self.plot or ()]
-
-    @cached_property
-    def _other(self) -> Result | None:
-        return None if self.against is None else load(self.against)
+WITHOUT_LEVELS = ("arrange", "auto", "exact", "anneal", "tabu", "nlsm", "nlim")
 
 
 @dataclass(frozen=True)
 class Outputs(Pictures):
     out: Annotated[
         Path | None,
-        typer.Option(help="Write the map (.csv) or the result (.json).", rich_help_panel=PANEL),
+        typer.Option(
+            help="Write the result (.json), the map (.csv), or a flow problem's solution (.sln).",
+            rich_help_panel=PANEL,
+        ),
     ] = None
     json: Annotated[
         bool, typer.Option("--json", help="Print the result as JSON.", rich_help_panel=PANEL)
     ] = False
 
-    def check(self, problem: Problem, inputs: Sequence[PathLike]) -> None:
+    def check(
+        self,
+        problem: Problem,
+        inputs: Sequence[PathLike],
+        method: str = "arrange",
+        dimensions: int | None = None,
+    ) -> None:
         """Find what cannot be written or drawn before the work, not after it."""
+        blank = _blank(problem, method, dimensions)
         if self.out is not None:
-            check_output(self.out, results.SUFFIXES, inputs)
-        self.check_pictures(problem, inputs)
+            path = check_output(self.out, results.SUFFIXES, [*inputs, *self.own_inputs()])
+            if path.suffix.lower() == ".sln" and problem.flows is None:
+                raise InputError(f"{path}: a .sln file is for a flow problem. Write .json or .csv.")
+        self.check_pictures(blank, inputs)
+        if method.lower() in WITHOUT_LEVELS and self.asks_for("levels"):
+            from qapviz.plot.course import no_levels
 
-    def deliver(self, result: Result) -> None:
-        if self.out is not None:
-            result.save(self.out)
-        print(results.to_json(result) if self.json else result, flush=True)
+            raise no_levels(method)
+
+    def deliver(self, result: Result, **settings: Any) -> None:
+        """Make every output that can be made. `settings` are as for `drawings`."""
+        failures: list[Exception] = []
         try:
-            self.draw(result)
+            result = self.turned(result)
+        except InputError as error:
+            failures.append(InputError(f"{error} The map is left as it was."))
+        unsaved = attempted([partial(result.save, self.out)] if self.out else [])
+        unsaid = attempted([lambda: say(results.to_json(result) if self.json else str(result))])
+        is_kept = (self.out is not None and not unsaved) or (self.json and not unsaid)
+        failures += unsaved + unsaid
+        try:
+            tell = note if self.json else say
+            table = [lambda: tell(self.variable_table(result))] * (self.vectors is not None)
+            failures += attempted([*table, *self.drawings(result, **settings)])
+            report(failures)
         except BaseException:
-            if self.out is None and not self.json:
-                note(f"The result is kept in {_kept(result)}; `qapviz plot` can draw it.")
+            if not is_kept:
+                _keep(result)
             raise
 
 
-def _view_and_path(request: str) -> tuple[str, str]:
-    from qapviz.plot.views import VIEWS
+def attempted(jobs: Iterable[Callable[[], object]]) -> list[Exception]:
+    """Run them all, and return the errors of those that failed."""
+    failures = []
+    for job in jobs:
+        try:
+            job()
+        except Exception as error:
+            failures.append(error)
+    return failures
 
-    named = re.fullmatch(r"([A-Za-z]+)=(.+)", request)
-    if named is None:
-        return "map", request
-    return checks.choice("view", named[1], VIEWS), os.path.expanduser(named[2])
+
+def report(failures: list[Exception]) -> None:
+    """Raise one of them, a bug before any other, and tell the rest."""
+    by_text = {str(error): error for error in failures}
+    failures = sorted(by_text.values(), key=lambda e: not isinstance(e, InputError | OSError))
+    for error in failures[:-1]:
+        note(f"Error: {error}")
+    if failures:
+        raise failures[-1]
 
 
-def _kept(result: Result) -> Path:
-    path = Path(tempfile.mkdtemp(prefix="qapviz-"), "result.json")
-    result.save(path)
-    return path
+def say(text: str) -> None:
+    """A reader that has left, as `head` does, is no error."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())  # or Python fails again as it exits
+        if not isinstance(error, BrokenPipeError):
+            raise OSError(f"Standard output cannot be written: {error.strerror}.") from None
+
+
+def _keep(result: Result) -> None:
+    with suppress(InputError, OSError):
+        path = Path(tempfile.mkdtemp(prefix="qapviz-"), "result.json")
+        try:
+            result.save(path)
+        except InputError:
+            path.parent.rmdir()
+            raise
+        note(f"The result is kept in {path}; `qapviz plot` can draw it.")
+
+
+def _blank(problem: Problem, method: str, dimensions: int | None) -> Result:
+    """A result of the kind that is to come, with all its objects at one place."""
+    is_tiled = method == "arrange" and problem.flows is None
+    dimensions = 2 if is_tiled else min(max(dimensions or limits.DIMENSIONS, 1), limits.DIMENSIONS)
+    return Result(
+        method=method,
+        status=Status.CONVERGED,
+        **dict.fromkeys(("objective", "stress", "stress1", "seconds", "seed"), 0),  # type: ignore[arg-type]
+        criterion=problem.criterion,
+        measure="stress" if problem.flows is None else "flows",
+        labels=problem.labels,
+        coordinates=np.broadcast_to(0.0, (len(problem), dimensions)),
+        lattice=Lattice(1, 1.0) if is_tiled else None,
+        details={"favour": ""} if is_tiled else {},
+        groups=problem.groups,
+        problem=problem,
+    )

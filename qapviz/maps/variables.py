@@ -71,7 +71,9 @@ def feature_positions(result: Map, table: Any, expand: bool) -> pd.DataFrame:
         spread = np.average((positions[present] - centre) ** 2, 0, totals[present])
         stretch = np.sqrt(wanted / np.where(spread > 1e-20 * wanted, spread, np.inf))
         positions = centre + (positions - centre) * stretch
-    return pd.DataFrame(positions, pd.Index(names, name="feature"), list(result.axes))
+    frame = pd.DataFrame(positions, pd.Index(names, name="feature"), list(result.axes))
+    frame.attrs["totals"] = totals.tolist()
+    return frame
 
 
 def _variables(result: Map, table: Any) -> Groups:

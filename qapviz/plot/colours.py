@@ -1,5 +1,6 @@
 """A column of values as colours that colour-blind readers can tell apart, and their key."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -12,16 +13,17 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
 from qapviz.common.arrays import Floats, Ints
-from qapviz.plot.figures import GREY, PALETTE
+from qapviz.plot.figures import GREY, PALETTE, size_in_points
 from qapviz.plot.fonts import literal, shown
 from qapviz.problem.groups import Groups, Value
 
 SCALE = "viridis"
 UNKNOWN = "#b4b8be"
 MARKERS = "os^DvPXp<>hd"  # shapes repeat what colours say, for print in grey
-MOST_NUMBERED_CLASSES = 10
+MOST_NUMBERED_CLASSES = 10  # more whole numbers are classes only if they count from 0 or 1
 _HEX = re.compile("#[0-9a-fA-F]{6}")
 
 
@@ -58,20 +60,20 @@ def default_column(groups: Groups) -> str | None:
     """The first column of colours or of a few named groups, or else a lone column of numbers."""
     for name, values in groups.items():
         kinds = set(values) - {None}
-        few = 1 < len(kinds) < min(len(values), 2 * len(PALETTE))
+        few = 1 < len(kinds) < min(len(values), len(PALETTE) + 4)
         if _are_colours(kinds) or (few and all(isinstance(kind, str) for kind in kinds)):
             return name
     numeric = [name for name, values in groups.items() if str not in map(type, values)]
     return numeric[0] if len(groups) == len(numeric) == 1 else None
 
 
-def colour_by(title: str, values: Sequence[Value]) -> Colouring:
+def colour_by(title: str, values: Sequence[Value], coded: bool = False) -> Colouring:
+    """With `coded`, numbers are the names of classes, however many there are."""
     counts = Counter(value for value in values if value is not None)
     if _are_colours(counts):
         return Colouring(to_rgba_array([str(value or UNKNOWN) for value in values]), title, values)
     numbers = [kind for kind in counts if isinstance(kind, float)]
-    few_and_whole = len(numbers) <= MOST_NUMBERED_CLASSES and all(x.is_integer() for x in numbers)
-    if len(numbers) < len(counts) or few_and_whole:
+    if coded or len(numbers) < len(counts) or _are_codes(numbers, len(values)):
         return _by_class(title, values, counts)
     span = min(numbers), max(numbers)
     scale = mpl.colormaps[SCALE].with_extremes(bad=UNKNOWN)
@@ -79,7 +81,18 @@ def colour_by(title: str, values: Sequence[Value]) -> Colouring:
 
 
 def spelt(value: Value) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else value or ""
+    if not isinstance(value, float):
+        return value or ""
+    return f"{value:.0f}" if value.is_integer() and abs(value) < 1e16 else f"{value:.10g}"
+
+
+def _are_codes(numbers: Sequence[float], objects: int) -> bool:
+    if not all(x.is_integer() for x in numbers):
+        return False
+    if len(numbers) <= MOST_NUMBERED_CLASSES:
+        return True
+    counting = min(numbers) in (0, 1) and max(numbers) - min(numbers) == len(numbers) - 1
+    return counting and len(numbers) <= min(len(PALETTE), objects / 2)
 
 
 def _are_colours(kinds: Collection[Value]) -> bool:
@@ -106,9 +119,14 @@ def marker_of(group: int) -> str:
 def add_key(ax: Axes, colouring: Colouring, marker: str | None = None) -> None:
     """A legend or a colour bar to the right. Without a `marker`, each class has its own."""
     title = shown(colouring.title)
+    numbered = ax.yaxis.get_tick_params(which="minor").get("labelright", False)
+    beside = ax.transAxes + ScaledTranslation(0.16 * numbered, 0, ax.figure.dpi_scale_trans)
     if colouring.span is not None:
         scale = ScalarMappable(Normalize(*colouring.span), SCALE)
-        bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0.25, 0.025, 0.5)))
+        bar = ax.figure.colorbar(
+            scale, cax=ax.inset_axes((1.03, 0.25, 0.025, 0.5), transform=beside)
+        )
+        bar.ax.ticklabel_format(axis="y", scilimits=(-5, 10), useOffset=False)
         bar.set_label(title, fontsize=9, **literal([title]))
         bar.ax.tick_params(labelsize=8, width=0.6, color=GREY)
         bar.ax.spines[:].set_visible(False)
@@ -124,6 +142,8 @@ def add_key(ax: Axes, colouring: Colouring, marker: str | None = None) -> None:
             title=title,
             loc="upper left",
             bbox_to_anchor=(1, 1),
+            bbox_transform=beside,
+            ncols=math.ceil(len(names) * 13.5 / max(size_in_points(ax)[1], 100)),
             borderaxespad=0.3,
             frameon=False,
             alignment="left",

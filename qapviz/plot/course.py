@@ -11,9 +11,10 @@ from qapviz.errors import InputError
 from qapviz.lattice import Lattice
 from qapviz.maps.map import Map, Step
 from qapviz.plot import colours
+from qapviz.plot.backdrop import draw_lattice
 from qapviz.plot.dots import draw_dots
 from qapviz.plot.figures import FAINT, GREY, PALETTE, tidy_axes
-from qapviz.plot.plane import draw_lattice, fanned, padded
+from qapviz.plot.plane import fanned, padded
 from qapviz.plot.scene import Scene, shape_text
 
 PANEL_INCHES, MOST_COLUMNS = 2.5, 4
@@ -23,11 +24,15 @@ SKIPPED_LINES = "The finest lattices show only some of their lines."
 def levels_of(result: Map) -> list[Step]:
     levels = [step for step in result.history if step.cells is not None]
     if not levels:
-        raise InputError(
-            f"This map was not made level by level (method {result.method}). "
-            "Use dacn, dac, dacq, or an IP heuristic such as irns."
-        )
+        raise no_levels(result.method)
     return levels
+
+
+def no_levels(method: str) -> InputError:
+    return InputError(
+        f"A map of the method {method} is not made level by level, or has kept no levels. "
+        "For the view 'levels', use dacn, dac, dacq, or an IP heuristic such as irns."
+    )
 
 
 def panel_grid(result: Map) -> tuple[int, int]:

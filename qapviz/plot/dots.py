@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +19,15 @@ LARGEST_DOT = 6.0  # points
 MOST_SHAPED = 1_000  # smaller dots than these show no shape
 MOST_VECTOR_MARKS = 5_000  # more go into an SVG or PDF as an image
 PIXELS = 128  # along a thumbnail's edge
+EDGE = "#6c98bc"
+
+
+class Extras(NamedTuple):
+    """Other marks that labels keep clear of. The first of them have labels of their own."""
+
+    places: Floats
+    names: list[str]
+    styles: list[dict[str, Any]]
 
 
 def dot_diameter(count: int, ax: Axes, labelled: bool) -> float:
@@ -28,7 +37,9 @@ def dot_diameter(count: int, ax: Axes, labelled: bool) -> float:
     return float(np.clip(0.36 * apart, 0.9, largest))
 
 
-def draw_objects(ax: Axes, scene: Scene, dots: Floats, diameter: float) -> None:
+def draw_objects(
+    ax: Axes, scene: Scene, dots: Floats, diameter: float, extras: Extras | None = None
+) -> None:
     """Edges, dots, labels and the key."""
     result = scene.result
     if result.edges is not None and not len(scene.labelled):
@@ -38,9 +49,14 @@ def draw_objects(ax: Axes, scene: Scene, dots: Floats, diameter: float) -> None:
     add_key(ax, scene.colouring, None if len(dots) <= MOST_SHAPED else "o")
     if scene.images is not None:
         diameter = draw_thumbnails(ax, dots, scene.images, scene.colouring)
-    if len(scene.labelled):
-        over_lines = result.edges is not None
-        Labels(ax, dots, diameter, result.labels, scene.labelled, over_lines=over_lines)
+    names, chosen, styles = result.labels, scene.labelled, {}
+    if extras is not None:
+        styles = dict(enumerate(extras.styles, len(dots)))
+        names, chosen = (*names, *extras.names), np.r_[chosen, list(styles)]
+        dots = np.vstack([dots, extras.places])
+    if len(chosen):
+        over_lines = result.edges is not None or result.measure == "flows"
+        Labels(ax, dots, diameter, names, chosen, over_lines=over_lines, styles=styles)
 
 
 def draw_dots(ax: Any, dots: Floats, diameter: float, colouring: Colouring) -> None:
@@ -85,7 +101,7 @@ def draw_thumbnails(
 def draw_edges(ax: Axes, dots: Floats, edges: Ints | None) -> None:
     if edges is not None and len(edges):
         strength = float(np.clip(25 / math.sqrt(len(edges)), 0.25, 0.55))
-        style = {"color": "#6c98bc", "alpha": strength, "linewidth": 0.2 + strength}
+        style = {"color": EDGE, "alpha": strength, "linewidth": 0.2 + strength}
         draw_lines(ax, dots[edges[:, 0]], dots[edges[:, 1]], zorder=2, gid="edges", **style)
 
 

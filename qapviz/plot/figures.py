@@ -1,5 +1,6 @@
 """What all pictures share: the figure, its colours and frame, and how it is written."""
 
+import re
 import textwrap
 from typing import Any
 
@@ -10,15 +11,21 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from qapviz.common import checks
+from qapviz.errors import InputError
 from qapviz.io.writing import PathLike, check_output, replacing
 from qapviz.plot.fonts import literal, quiet_glyphs, shown
 
 SUFFIXES = (".png", ".svg", ".pdf")
 DPI = 200
-# Okabe and Ito's colours for colour-blind readers, then five of Paul Tol's.
+INCHES = {"in": 1.0, "cm": 1 / 2.54, "mm": 1 / 25.4}
+LEAST_INCHES, MOST_INCHES, MOST_PIXELS = 1.0, 100.0, 250e6
+# Okabe and Ito's colours for colour-blind readers, five of Paul Tol's, and eight that each lie
+# as far from all before them as they can in CIELAB.
 PALETTE = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442",
     "#332288", "#882255", "#999933", "#225555", "#663333",
+    "#ffaa88", "#000022", "#bb88ff", "#004400", "#ff5577", "#88dd66", "#990011", "#885511",
 )  # fmt: skip
 GREY = "#70757d"
 FAINT = "#70757d30"  # translucent, so that it suits any background
@@ -29,23 +36,60 @@ _FILE_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "qapviz", "pdf.fo
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
-def new_figure(width: float = 6.4, height: float = 4.4, *, pyplot: bool = False) -> Figure:
+def as_dpi(dpi: object) -> float | None:
+    if dpi is not None and not 10 <= checks.positive_number("dpi", dpi) <= 2400:
+        raise InputError(f"dpi must be from 10 to 2,400 pixels to the inch, not {dpi}.")
+    return None if dpi is None else checks.positive_number("dpi", dpi)
+
+
+def as_size(size: Any, dpi: float | None) -> tuple[float, float | None] | None:
+    """A width and perhaps a height in inches, from numbers or from a text such as "85x60mm"."""
+    if size is None:
+        return None
+    edges, unit = size if np.iterable(size) else [size], 1.0
+    if isinstance(size, str):
+        number = r"\s*(\d+\.?\d*|\.\d+)\s*"
+        found = re.fullmatch(rf"{number}(?:[x,\u00d7]{number})?(in|cm|mm|px)?", size.lower())
+        edges = [float(edge) for edge in found.groups()[:2] if edge] if found else []
+        unit = INCHES.get(found[3] or "in", 1 / (dpi or DPI)) if found else 1.0
+    inches = [checks.positive_number("An edge in size", edge) * unit for edge in edges]
+    if len(inches) not in (1, 2) or not LEAST_INCHES <= min(inches) <= max(inches) <= MOST_INCHES:
+        raise InputError(
+            f"size must be a width and a height of {LEAST_INCHES:g} to {MOST_INCHES:g} inches, "
+            f"such as 6x4, 85x60mm or 1200x800px, or a width alone; not {size!r}."
+        )
+    check_pixels(inches[0], inches[-1], dpi)
+    return inches[0], inches[1] if len(inches) == 2 else None
+
+
+def check_pixels(width: float, height: float, dpi: float | None) -> None:
+    pixels = np.array([width, height]) * (dpi or DPI)
+    if pixels.prod() > MOST_PIXELS:
+        raise InputError(
+            f"The picture would have {pixels[0]:,.0f} by {pixels[1]:,.0f} pixels, which is too "
+            "many. Lower the size or the dpi."
+        )
+
+
+def new_figure(
+    width: float = 6.4, height: float = 4.4, *, pyplot: bool = False, dpi: float | None = None
+) -> Figure:
     """An empty figure, sized in inches. Only with `pyplot` do plt.show() and notebooks see it."""
     layout = ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.1)
     if pyplot:
         import matplotlib.pyplot as plt
 
-        return plt.figure(figsize=(width, height), layout=layout)
-    figure = Figure(figsize=(width, height), dpi=DPI, layout=layout)
+        return plt.figure(figsize=(width, height), dpi=dpi, layout=layout)
+    figure = Figure(figsize=(width, height), dpi=dpi or DPI, layout=layout)
     FigureCanvasAgg(figure)
     return figure
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
+def save_figure(figure: Figure, path: PathLike, dpi: float | None = None) -> None:
     """Write a figure as PNG, SVG or PDF, whole or not at all."""
     suffix = check_output(path, SUFFIXES).suffix.lower()
     with replacing(path) as temporary:
-        write_figure(figure, temporary, suffix)
+        write_figure(figure, temporary, suffix, dpi or DPI)
 
 
 def write_figure(figure: Figure, file: Any, suffix: str, dpi: float = DPI) -> None:
@@ -97,8 +141,7 @@ def add_caption(ax: Axes, sentences: list[str]) -> None:
         linespacing=1.4,
         alpha=0.75,
         annotation_clip=False,
-        parse_math=False,
-        usetex=False,
+        **literal(sentences),
     )
 
 
@@ -106,7 +149,7 @@ def wrapped(sentences: list[str], points: float) -> str:
     """Lines of about this width, broken between sentences where they can be."""
     letters = max(20, int(points / (0.54 * CAPTION_SIZE)))
     lines: list[str] = []
-    for sentence in sentences:
+    for sentence in (shown(one, 1000) for one in sentences):
         if lines and len(lines[-1]) + len(sentence) < letters:
             lines[-1] += f" {sentence}"
         else:
@@ -126,6 +169,11 @@ def make_room(ax: Axes, below: float, right: float) -> None:
 def set_position(ax: Axes, box: tuple[float, float, float, float]) -> None:
     ax.set_position(box)
     ax.set_in_layout(True)  # matplotlib takes axes that were moved out of any later layout
+
+
+def unit_in_a_point(ax: Axes) -> float:
+    """The data's units in a point."""
+    return abs(ax.viewLim.width) / size_in_points(ax)[0]
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -67,6 +67,7 @@ class Labels(LabelArtist):
         chosen: Ints,
         *,
         over_lines: bool = False,
+        styles: Mapping[int, dict[str, Any]] | None = None,
     ) -> None:
         super().__init__(ax)
         self.dots, self.radius, self.chosen = dots, diameter / 2, chosen
@@ -79,6 +80,8 @@ class Labels(LabelArtist):
             ax.annotate(name, tuple(dots[i, :2]), (4, 0), textcoords="offset points", **style)
             for name, i in zip(names, chosen, strict=True)
         ]
+        for text, i in zip(self.texts, chosen, strict=True):
+            text.set(**(styles or {}).get(i, {}))
         self.leaders = _FlatLines([], colors=GREY, linewidths=0.6, zorder=3, gid="leaders")
         Axes.add_collection(ax, self.leaders, autolim=False)
         self.font_size = mpl.rcParams["font.size"]

@@ -4,10 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qapviz.common.arrays import Floats
+from qapviz.lattice import Lattice
+from qapviz.plot.backdrop import site_corners
 from qapviz.plot.dots import dot_diameter, draw_lines, draw_objects
 from qapviz.plot.fanning import crowds
 from qapviz.plot.figures import FAINT, GREY, size_in_points, tidy_axes
 from qapviz.plot.scene import LABELLED, Scene
+from qapviz.sites import Boxes, Sites
 
 MOST_BORDERS = 128
 
@@ -18,9 +21,9 @@ def line_size(scene: Scene) -> tuple[float, float]:
 
 
 def draw_line(ax: Axes, scene: Scene) -> list[str]:
-    result, lattice = scene.result, scene.result.lattice
-    positions = result.coordinates[:, 0]
-    low, span = positions.min(), np.ptp(positions) or 1.0
+    sites, positions = scene.sites, scene.places[:, 0]
+    reach = positions if sites is None or sites.is_grid else site_corners(sites)
+    low, span = reach.min(), np.ptp(reach) or 1.0
     diameter = dot_diameter(len(positions), ax, _has_rows(scene))
     heights = heights_on_line(scene, size_in_points(ax)[0] / diameter / 1.2)
     note, margin = "Objects at about the same position are stacked.", 0.04
@@ -32,11 +35,20 @@ def draw_line(ax: Axes, scene: Scene) -> list[str]:
     ax.spines["left"].set_visible(False)
     if _has_rows(scene):
         ax.plot(positions, 0 * heights, "|", color=GREY, ms=7, mew=0.7, clip_on=False)
-    if lattice is not None and lattice.size <= MOST_BORDERS:
-        feet = np.outer(np.arange(lattice.size + 1), (lattice.pitch, 0))
+    notes = [note]
+    if sites is not None and sites.size <= MOST_BORDERS:
+        feet = np.outer(line_marks(sites), (1, 0))
+        notes += ["Each upright line is a site."] * (not isinstance(sites, Lattice | Boxes))
         draw_lines(ax, feet, feet + np.array([0, top]), color=FAINT, linewidth=0.5, zorder=1)
     draw_objects(ax, scene, dots, diameter)
-    return [note]
+    return notes
+
+
+def line_marks(sites: Sites) -> Floats:
+    """The borders of cells on a line, or the sites themselves if they are only points."""
+    if isinstance(sites, Lattice):
+        return np.linspace(0, sites.size * sites.pitch, sites.size + 1)
+    return np.unique(site_corners(sites))
 
 
 def heights_on_line(scene: Scene, stacks: float) -> Floats:

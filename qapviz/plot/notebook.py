@@ -13,7 +13,7 @@ PIXELS_PER_INCH = 80  # on the page; the image has twice as many, for sharp scre
 
 
 def notebook_html(result: Map) -> str:
-    figure = draw_view(Scene(result, title=result.name), "map").figure
+    figure = draw_view(Scene(result, result.problem, title=result.name), "map").figure
     image = io.BytesIO()
     write_figure(figure, image, ".png", 2 * PIXELS_PER_INCH)
     # The classes keep MathJax away from a name with dollar signs.

@@ -10,6 +10,7 @@ from qapviz.diagnostics import aligned_maps
 from qapviz.maps.map import Map
 from qapviz.plot.dots import MOST_VECTOR_MARKS, dot_diameter, draw_lines
 from qapviz.plot.figures import PALETTE, add_top_key
+from qapviz.plot.fonts import shown
 from qapviz.plot.labels import Labels
 from qapviz.plot.plane import bounds, map_inches, padded, set_frame
 from qapviz.plot.scene import Scene
@@ -25,7 +26,7 @@ def draw_overlay(ax: Axes, scene: Scene) -> list[str]:
     own, other = aligned_maps(result, scene.against)
     shift = math.sqrt(np.nanmean(np.square(own - other).sum(axis=1)))
     notes = [f"Turned and shifted onto the other map; objects lie {shift:.3g} apart (RMS)."]
-    notes += ["The first two of three axes are shown."] * (own.shape[1] == 3)
+    notes += [f"The first two of {own.shape[1]} axes are shown."] * (own.shape[1] > 2)
     own, other = _flat_maps(scene)
     dots = np.vstack([own, other[~np.isnan(other[:, 0])]])
     set_frame(ax, padded(bounds(dots), 0.08))
@@ -53,6 +54,11 @@ def _flat_maps(scene: Scene) -> tuple[Floats, Floats]:
 
 
 def _name(source: object) -> str:
-    if isinstance(source, Map):
-        return f"{source.method}, stress {source.stress:.3g}"
-    return "given coordinates"
+    if not isinstance(source, Map):
+        return "given coordinates"
+    method = shown(source.method).replace("$", "\\$")
+    if source.measure != "stress":
+        return f"{method}, objective {source.objective:,.10g}"
+    if source.scaling != "ratio":
+        return f"{method}, stress-1 {source.stress1:.3g}"
+    return f"{method}, stress {source.stress:.3g}"

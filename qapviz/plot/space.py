@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qapviz.common.arrays import Floats
 from qapviz.errors import InputError
+from qapviz.plot import backdrop
 from qapviz.plot.dots import dot_diameter, draw_lines, draw_objects
 from qapviz.plot.fanning import fan_out
 from qapviz.plot.figures import FAINT, GREY
@@ -35,29 +36,31 @@ def space_size(scene: Scene) -> tuple[float, float]:
 def draw_space(ax: Axes, scene: Scene) -> list[str]:
     if ax.name == "3d":
         return _draw_on_3d_axes(ax, scene)
-    coordinates = scene.result.coordinates
+    coordinates, sites = scene.places, scene.sites
     box, step = _box(scene)
     set_frame(ax, _frame(box))
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     _draw_walls(ax, box, step)
-    notes = [f"Grid lines are {step:.4g} apart."]
+    notes = [*scene.map_notes, f"Grid lines are {step:.4g} apart."]
+    if sites is not None and not sites.is_grid:
+        notes += backdrop.draw_spots(ax, scene, sites.centres(np.arange(sites.size)) @ VIEW)
     places = coordinates @ VIEW
     if len(places) <= LABELLED:
         feet = np.where([True, True, False], coordinates, box[0]) @ VIEW
         draw_lines(ax, places, feet, linewidth=0.6, linestyle=":", zorder=1.2)
         ax.scatter(feet[:, 0], feet[:, 1], s=5, color=GREY, alpha=0.4, linewidths=0, zorder=1.2)
         notes.append("Dotted lines drop to the floor.")
-    lattice = scene.result.lattice
-    room = None if lattice is None else lattice.pitch / 2
-    dots, diameter = fanned(ax, places, room, scene.colouring, len(scene.labelled) > 0)
+    room = backdrop.room(scene)
+    dots, diameter = fanned(ax, places, room and room / 2, scene.colouring, len(scene.labelled) > 0)
     draw_objects(ax, scene, dots, diameter)
-    return notes + sharing_note(dots, places, "point" if lattice is None else "cell")
+    return notes + sharing_note(scene, dots, places)
 
 
 def _box(scene: Scene) -> tuple[Floats, float]:
     """The corners of a box round the map, and the step of its grid."""
-    corners, lattice = bounds(scene.result.coordinates), scene.result.lattice
+    sites, lattice = scene.sites, scene.lattice
+    corners = bounds(scene.places if sites is None or lattice else backdrop.site_corners(sites))
     longest = np.diff(corners, axis=0).max() or 1.0
     if lattice is None:
         step = np.diff(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(0, longest))[0]
@@ -86,7 +89,7 @@ def _draw_on_3d_axes(ax: Any, scene: Scene) -> list[str]:
     """On the user's own 3-D axes, which they can turn."""
     if scene.images is not None:
         raise InputError("Images cannot be drawn on 3-D axes. Give flat axes, or none.")
-    places, lattice = scene.result.coordinates, scene.result.lattice
+    places, lattice = scene.places, scene.lattice
     box, step = _box(scene)
     ax.set(xlim=box[:, 0], ylim=box[:, 1], zlim=box[:, 2])
     ax.computed_zorder = False
@@ -97,4 +100,5 @@ def _draw_on_3d_axes(ax: Any, scene: Scene) -> list[str]:
     room = step if lattice is None else lattice.pitch
     dots = places + np.pad(fans.offsets, ((0, 0), (0, 1))) * room / max(fans.widest, 4)
     draw_objects(ax, scene, dots, dot_diameter(len(dots), ax, labelled))
-    return ["Objects that share a place are fanned out round it."] * bool(len(fans.heads))
+    shared = ["Objects that share a place are fanned out round it."] * bool(len(fans.heads))
+    return scene.map_notes + shared

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.text import Text
 from PIL import Image
 
 from qapviz.common.arrays import Bools, Floats, Ints
 from qapviz.maps.map import Map
+from qapviz.plot.backdrop import HEXAGON, SQUARE, draw_polygons, number_cells
 from qapviz.plot.colours import add_key
 from qapviz.plot.fanning import crowds
 from qapviz.plot.figures import FAINT, size_in_points
@@ -20,6 +20,7 @@ from qapviz.plot.fonts import literal, shown
 from qapviz.plot.labels import LabelArtist
 from qapviz.plot.scene import Scene
 from qapviz.plot.thumbnails import thumbnail
+from qapviz.sites import ROW_STEP, Hexagons
 
 GAP = 0.03  # round a cell, in cells
 NARROWEST = 4.5  # inches, so that the caption has room under a small grid
@@ -30,79 +31,117 @@ MOSAIC_PIXELS, TILE_PIXELS = 2400, 256  # at most, along an edge
 
 def usable_cells(result: Map) -> Bools:
     """The grid as rows and columns. The layers of a 3-D one stand side by side."""
-    assert result.lattice is not None
-    shape = result.lattice.shape
-    usable = np.array(result.details.get("mask", np.ones(shape)), bool).reshape(shape)
+    assert result.sites is not None
+    shape = result.sites.shape
+    mask = result.details.get("mask") if result.mask is None else result.mask
+    usable = np.ones(shape, bool) if mask is None else np.array(mask, bool).reshape(shape)
     if usable.ndim == 3:
         spaced = np.pad(usable, ((0, 0), (0, 1), (0, 0)))
         return spaced.transpose(0, 2, 1).reshape(shape[0], -1)[:, :-1]
     return np.atleast_2d(usable)
 
 
-def tile_boxes(result: Map, across: bool) -> Floats:
-    """Left, top, width and height of each tile, in cells. Objects in one cell divide it."""
+def centres(result: Map, row: Ints, column: Ints) -> Floats:
+    """Across and down from the first cell, with neighbours 1 apart."""
+    if isinstance(result.sites, Hexagons):
+        return np.c_[column + row % 2 / 2, row * ROW_STEP]
+    return np.c_[column, row].astype(float)
+
+
+def cell_outlines(result: Map) -> Floats:
+    """The corners of every usable cell."""
+    shape = HEXAGON if isinstance(result.sites, Hexagons) else SQUARE
+    return centres(result, *np.nonzero(usable_cells(result)))[:, None] + (1 - 2 * GAP) * shape
+
+
+def grid_span(result: Map) -> Floats:
+    """The grid's lowest and highest corner."""
+    rows, columns = usable_cells(result).shape
+    if not isinstance(result.sites, Hexagons):
+        return np.array([(0, 0), (columns, rows)]) - 0.5
+    tip = HEXAGON[:, 1].max()
+    return np.array([(-0.5, -tip), (columns - 0.5 * (rows == 1), (rows - 1) * ROW_STEP + tip)])
+
+
+def tile_shapes(result: Map, across: bool) -> tuple[Floats, Floats]:
+    """Each tile's corners, and the left, top, width and height of a box within it.
+
+    Objects in one cell divide it. Strips suit labels; images and bare colours are divided
+    `across` as well.
+    """
     assert result.cells is not None
-    assert result.lattice is not None
+    assert result.sites is not None
     cells: Ints = result.cells
     row, column = (0 * cells[:, 0], cells[:, 0]) if cells.shape[1] == 1 else cells.T[:2]
     if cells.shape[1] == 3:
-        column = column + cells[:, 2] * (result.lattice.shape[1] + 1)
+        column = column + cells[:, 2] * (result.sites.shape[1] + 1)
     _, crowd, rank, counts = crowds(cells)
-    count = counts[crowd]
-    # Strips suit labels; images and bare colours are divided `across` as well.
-    columns = np.ceil(np.sqrt(count)) if across else np.ones(len(cells))
-    width, height = (1 - 2 * GAP) / columns, (1 - 2 * GAP) / np.ceil(count / columns)
-    left, top = column + GAP + rank % columns * width, row + GAP + rank // columns * height
-    return np.column_stack([left - 0.5, top - 0.5, width, height])
+    count, middles = counts[crowd], centres(result, row, column)
+    if isinstance(result.sites, Hexagons):
+        corners, boxes = ((1 - 2 * GAP) * part for part in _strips_of_hexagon(rank, count))
+    else:
+        columns = np.ceil(np.sqrt(count)) if across else np.ones(len(cells))
+        sizes = (1 - 2 * GAP) / np.c_[columns, np.ceil(count / columns)]
+        boxes = np.c_[GAP - 0.5 + np.c_[rank % columns, rank // columns] * sizes, sizes]
+        corners = boxes[:, None, :2] + sizes[:, None] * (SQUARE + 0.5)
+    return corners + middles[:, None], boxes + np.pad(middles, ((0, 0), (0, 2)))
+
+
+def _strips_of_hexagon(rank: Ints, count: Ints) -> tuple[Floats, Floats]:
+    """The strips divide the middle of the hexagon, and the outer ones take its tips too."""
+    tip = HEXAGON[:, 1].max()
+    half = np.where(count == 1, 0.58, 0.68) * tip
+    top, height = half * (2 * rank / count - 1), 2 * half / count
+    low, high = np.where(rank == 0, -tip, top), np.where(rank == count - 1, tip, top + height)
+    down = np.clip(np.array([-1, -0.5, 0.5, 1]) * tip, low[:, None], high[:, None])
+    right = np.stack([np.minimum(0.5, 1 - abs(down) / tip), down], axis=-1)
+    width = 2 * (1 - half / tip)
+    return np.hstack([right, right[:, ::-1] * (-1, 1)]), np.c_[-width / 2, top, width, height]
 
 
 def tiles_size(scene: Scene) -> tuple[float, float]:
-    rows, columns = usable_cells(scene.result).shape
+    columns, rows = np.ptp(grid_span(scene.result), axis=0)
     inches = min(0.85, (12 if len(scene.labelled) else 7) / max(rows, columns))
-    return max(columns * inches, NARROWEST) + 0.2 + scene.colouring.key_width, rows * inches + 1.1
+    return max(columns * inches, NARROWEST) + 0.3 + scene.colouring.key_width, rows * inches + 1.1
 
 
 def draw_tiles(ax: Axes, scene: Scene) -> list[str]:
-    result, colouring = scene.result, scene.colouring
-    usable, labelled = usable_cells(result), scene.labelled
-    rows, columns = usable.shape
-    ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="equal")
+    result, colouring, labelled = scene.result, scene.colouring, scene.labelled
+    (left, top), (right, bottom) = span = grid_span(result)
+    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set(xticks=[], yticks=[], frame_on=False)
     room = ax.get_position(original=True).width * ax.figure.bbox.width * 72 / ax.figure.dpi
     widening = max(1.0, min(room, 72 * NARROWEST) / size_in_points(ax)[0])
-    ax.set_xlim(right=columns * widening - 0.5)
-    boxes = tile_boxes(result, across=scene.images is not None or not len(labelled))
-    corners = np.argwhere(usable)[:, ::-1] - 0.5 + GAP
-    cells = np.pad(corners, ((0, 0), (0, 2)), constant_values=1 - 2 * GAP)
-    _draw_boxes(ax, cells, facecolors="none", edgecolors=FAINT, linewidths=0.6, gid="cells")
-    fills = colouring.rgba if colouring.title else PLAIN_TILE
-    seams = 0.8 if (boxes[:, 3] < 0.6).any() and len(labelled) else 0
-    edges = [ax.get_facecolor()]
-    _draw_boxes(ax, boxes, facecolors=fills, edgecolors=edges, linewidths=seams, gid="tiles")
+    ax.set_xlim(right=left + (right - left) * widening)
+    if scene.captioned and result.coordinates.shape[1] == 2:
+        rows, columns = map(np.arange, usable_cells(result).shape)
+        number_cells(ax, columns.astype(float), centres(result, rows, rows)[:, 1], "left")
+    corners, boxes = tile_shapes(result, across=scene.images is not None or not len(labelled))
+    style: dict[str, Any] = {"facecolors": "none", "edgecolors": FAINT, "linewidths": 0.6}
+    draw_polygons(ax, cell_outlines(result), gid="cells", **style)
+    style["facecolors"] = colouring.rgba if colouring.title else PLAIN_TILE
+    style["linewidths"] = 0.8 if (boxes[:, 3] < 0.6).any() and len(labelled) else 0
+    draw_polygons(ax, corners, gid="tiles", **style | {"edgecolors": [ax.get_facecolor()]})
     if scene.images is not None:
-        extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
-        ax.imshow(np.asarray(mosaic(scene, boxes, usable.shape)), extent=extent, zorder=2)
+        image = np.asarray(mosaic(scene, boxes, span))
+        ax.imshow(image, extent=(left, right, bottom, top), zorder=2)
     add_key(ax, colouring, "s")
     if len(labelled):
         TileLabels(ax, scene, boxes, labelled)
     dpq = result.details.get("dpq")
-    return [f"Favours {result.details['favour']}{'' if dpq is None else f'; DPQ {dpq:.3f}'}."]
+    favour = f"Favours {result.details['favour']}{'' if dpq is None else f'; DPQ {dpq:.3f}'}."
+    return [favour, *scene.map_notes]
 
 
-def _draw_boxes(ax: Axes, boxes: Floats, **style: Any) -> None:
-    corners = boxes[:, None, :2] + boxes[:, None, 2:] * np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
-    ax.add_collection(PolyCollection(corners, **style), autolim=False)
-
-
-def mosaic(scene: Scene, boxes: Floats, shape: tuple[int, ...]) -> Image.Image:
+def mosaic(scene: Scene, boxes: Floats, span: Floats) -> Image.Image:
     """All thumbnails as one image of the grid. They leave a border of their tile's colour."""
     assert scene.images is not None
-    rows, columns = shape
-    pixels = max(4, min(TILE_PIXELS, MOSAIC_PIXELS // max(shape)))
+    edges = span[1] - span[0]
+    pixels = max(4, min(TILE_PIXELS, MOSAIC_PIXELS // edges.max()))
     border = (0.07 if scene.colouring.title else 0) * boxes[:, 2:].min(axis=1, keepdims=True)
-    starts = np.rint((boxes[:, :2] + 0.5 + border) * pixels).astype(int)
-    stops = np.rint((boxes[:, :2] + 0.5 + boxes[:, 2:] - border) * pixels).astype(int)
-    whole = Image.new("RGBA", (columns * pixels, rows * pixels))
+    starts = np.rint((boxes[:, :2] - span[0] + border) * pixels).astype(int)
+    stops = np.rint((boxes[:, :2] - span[0] + boxes[:, 2:] - border) * pixels).astype(int)
+    whole = Image.new("RGBA", tuple(np.rint(edges * pixels).astype(int).tolist()))
     for path, start, size in zip(scene.images, starts, np.maximum(stops - starts, 1), strict=True):
         if path is not None:
             whole.paste(thumbnail(path, *size.tolist()), tuple(start.tolist()))

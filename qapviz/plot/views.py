@@ -27,6 +27,7 @@ VIEWS = {
     "stress": View("stress per object", charts.draw_stress, charts.stress_size),
     "pairs": View("worst-drawn pairs", charts.draw_pairs, lambda _: (6.4, 4.2), True),
     "overlay": View("two maps", overlay.draw_overlay, overlay.overlay_size, True),
+    "scree": View("stress against dimension", charts.draw_scree, charts.scree_size),
     "levels": View("level by level", course.draw_levels, course.levels_size),
     "progress": View("objective against time", course.draw_progress, lambda _: (6.4, 4.4)),
 }
@@ -42,19 +43,22 @@ def draw_view(scene: Scene, name: str, ax: Any = None, *, pyplot: bool = False) 
     """On `ax`, or on a new figure, which with `pyplot` is one that plt.show() shows."""
     view = VIEWS[name]
     if name == "map":
-        view = _TILES if scene.is_tiled else _MAPS[scene.result.coordinates.shape[1]]
+        view = _TILES if scene.is_tiled else _MAPS[len(scene.shown_axes)]
     # What may be refused is worked out first, so that no empty figure is left behind.
-    width, height = view.size(scene)
-    key = scene.colouring.key_width if name == "map" else 0.0
+    key, notes = (scene.colouring.key_width, scene.map_notes) if name == "map" else (0.0, [])
+    width, height, below = _inches(scene, view, key, notes)
     if name == "levels":
         return _draw_panels(scene, ax, (width, height), pyplot)
     if ax is None:
-        ax = figures.new_figure(width, height, pyplot=pyplot).add_subplot()
+        ax = figures.new_figure(width, height, pyplot=pyplot, dpi=scene.dpi).add_subplot()
         # About where the layout will put it, so that dots can be sized before that runs.
-        box = 0.55 / width, 0.85 / height, 1 - (0.7 + key) / width, 1 - 1.25 / height
-        figures.set_position(ax, box)
+        margins = np.array([0.7 + key, below + 0.1 + 0.3 * bool(scene.title)]) / (width, height)
+        corner = np.minimum([0.55 / width, below / height], 0.3)
+        figures.set_position(ax, (*corner, *np.maximum(1 - margins, 0.3)))
     elif isinstance(ax, Axes) and (ax.name != "3d" or view is _MAPS[3]):
-        figures.make_room(ax, scene.captioned * (0.4 if name == "map" else 0.7), 0.7 * key)
+        figures.make_room(
+            ax, scene.captioned * (below - (0.45 if name == "map" else 0.15)), 0.7 * key
+        )
     else:
         raise InputError(f"ax must be one flat matplotlib Axes, not {type(ax).__name__}.")
     with quiet_glyphs():
@@ -66,6 +70,18 @@ def draw_view(scene: Scene, name: str, ax: Any = None, *, pyplot: bool = False) 
     return ax
 
 
+def _inches(scene: Scene, view: View, key: float, notes: list[str]) -> tuple[float, float, float]:
+    """The figure's width and height, and the room under its axes. Views allow for two lines."""
+    own_width, height = view.size(scene)
+    width, asked = scene.size or (own_width, None)
+    text = figures.wrapped(caption(scene.result, notes), 72 * (width - 0.7 - key))
+    below = 0.45 + scene.captioned * (0.05 + 0.175 * (text.count("\n") + 1))
+    shrunk = max(width - 0.6 - key, 0.3 * width) / (own_width - 0.6 - key)
+    height = asked or (height - 1.2) * shrunk + 0.35 + below
+    figures.check_pixels(width, height, scene.dpi)
+    return width, height, below
+
+
 def _draw_panels(scene: Scene, given: Any, size: tuple[float, float], pyplot: bool) -> Any:
     count = len(course.levels_of(scene.result))
     if given is not None:
@@ -73,7 +89,7 @@ def _draw_panels(scene: Scene, given: Any, size: tuple[float, float], pyplot: bo
             raise InputError(f"This map has {counted(count, 'level')}. Give as many Axes, or none.")
         course.draw_levels(list(np.ravel(given)), scene)
         return given
-    figure = figures.new_figure(*size, pyplot=pyplot)
+    figure = figures.new_figure(*size, pyplot=pyplot, dpi=scene.dpi)
     rows, columns = course.panel_grid(scene.result)
     panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     notes = course.draw_levels(panels, scene)
@@ -83,5 +99,5 @@ def _draw_panels(scene: Scene, given: Any, size: tuple[float, float], pyplot: bo
     )
     if scene.captioned:
         lines = figures.wrapped(caption(scene.result, notes), 70 * size[0])
-        figure.supxlabel(lines, size=figures.CAPTION_SIZE, alpha=0.75, **left)
+        figure.supxlabel(lines, size=figures.CAPTION_SIZE, alpha=0.75, **left, **literal([lines]))
     return np.array(panels)

@@ -118,9 +118,9 @@ def test_numbers_get_a_scale(map_of):
 
 
 def test_rare_classes_share_grey(map_of):
-    kinds = [f"k{k:02}" for k in [*range(20), *range(8, 20)]]
-    legend = map_of(np.arange(64).reshape(32, 2)).plot(colour=kinds).get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == [*kinds[8:20], "8 more"]
+    kinds = [f"k{k:02}" for k in [*range(28), *range(8, 28)]]
+    legend = map_of(np.arange(96).reshape(48, 2)).plot(colour=kinds).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == [*kinds[8:28], "8 more"]
 
 
 @pytest.mark.filterwarnings("error")

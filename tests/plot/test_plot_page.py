@@ -38,6 +38,7 @@ FIND_COLOUR = """(canvas, colour) => {
   return found ? [left + x / found, top + y / found] : null;
 }"""
 RED, LIME, BLUE, INK = (255, 0, 0), (0, 255, 0), (0, 0, 255), (0x1D, 0x23, 0x29)
+NEAR, WORST = (0x1A, 0x1A, 0xFF), (0xFF, 0, 0xB4)
 
 
 def unavailable(reason):
@@ -140,7 +141,7 @@ def test_hover_click_zoom_and_drag(show, map_of):
 
 def test_the_shepard_diagram_and_the_map_are_linked(show, map_of):
     page = show(map_of([[0, 0], [3, 0]], qv.Problem([[0, 5], [5, 0]], labels=list("ab"))))
-    x, y = find(page, "#shepard canvas", (0xD5, 0x5E, 0))
+    x, y = find(page, "#shepard canvas", WORST)
     assert find(page, "#map canvas + canvas", INK) is None
     page.mouse.move(x, y)
     assert page.inner_text("#tip") == "a \N{EN DASH} b\ngiven 5, drawn 3"
@@ -151,7 +152,7 @@ def test_the_shepard_diagram_and_the_map_are_linked(show, map_of):
     page.mouse.up()
     assert table(page, "marked") == [["a \N{EN DASH} b", "5", "3"]]
     choose(page, "a")
-    assert find(page, "#shepard canvas", (0, 0x9E, 0x73)) == pytest.approx([x, y], abs=1.5)
+    assert find(page, "#shepard canvas", NEAR) == pytest.approx([x, y], abs=1.5)
 
 
 def problem_of_kind(kind):

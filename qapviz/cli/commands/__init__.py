@@ -21,6 +21,17 @@ COMMANDS = {
     "reproduce": "Run the dissertation's studies again, and judge its claims.",
 }
 SETTINGS: dict[str, Any] = {"add_completion": False, "pretty_exceptions_enable": False}
+# These options may stand without a value, which Typer cannot declare. They then get UNNAMED.
+MAY_STAND_ALONE, UNNAMED = ("--classes", "--vectors", "--ellipses", "--features"), "\0"
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        filled = [
+            f"{word}={UNNAMED}" if word in MAY_STAND_ALONE and after.startswith("--") else word
+            for word, after in zip(args, [*args[1:], "--"], strict=False)
+        ]
+        return super().parse_args(ctx, filled)
 
 
 class _OnDemand(TyperGroup):
@@ -38,7 +49,7 @@ class _OnDemand(TyperGroup):
         if self._listing:
             return TyperCommand(cmd_name, help=COMMANDS[cmd_name])
         app = typer.Typer(**SETTINGS)
-        app.command()(getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name))
+        app.command(cls=_Command)(getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name))
         return typer.main.get_command(app)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:

@@ -85,7 +85,9 @@ def solve(
     later = {"executor": scheduler} | ({} if adaptive is None else {"sites": adaptive})
     solving.checked_method(method, given | later)  # before a long read
     problem = inputs.read(source)
-    outputs.check(problem, [*inputs.files(source, mask, sites)])
+    places = given.get("sites", grid)
+    axes = places.dimensions if isinstance(places, Sites) else dimensions or (None if init else 2)
+    outputs.check(problem, inputs.files(source, mask, sites), method, axes)
     with connect(scheduler) as executor, progress_bar() as progress:
         run = partial(solving.solve, problem, seed=seed, threads=threads, progress=progress)
         began = 0.0
@@ -97,7 +99,8 @@ def solve(
                 time_limit = 1e-3
         left = time_limit and max(time_limit - began, 1e-3) if began else time_limit
         result = run(method, time_limit=left, executor=executor, **given)
-    outputs.deliver(replace(result, seconds=result.seconds + began))
+    result = replace(result, seconds=result.seconds + began)
+    outputs.deliver(result, threads=threads, time_limit=time_limit)
 
 
 def _start(path: Path) -> Any:

@@ -4,8 +4,8 @@ const INK = "#1d2329";
 const GREY = "#70757d";
 const FAINT = "#e4e7eb";
 const BLUE = "#0072b2";
-const NEAR = "#009e73";
-const WORST = "#d55e00";
+const NEAR = "#1a1aff"; // no group has either colour
+const WORST = "#ff00b4";
 const FONT = "12px system-ui, sans-serif";
 
 // Two canvases in an element: `below` is slow to draw, and `above` follows the pointer.
@@ -21,6 +21,10 @@ class Layers {
       this.redraw(Object.keys(changes).every((name) => name.startsWith("hovered")));
     });
     element.addEventListener("pointerleave", () => hover(null, null));
+    // One finger scrolls the page, as touch-action allows. Two must not.
+    element.addEventListener("touchmove", (event) => {
+      if (event.touches.length > 1 && event.cancelable) event.preventDefault();
+    }, { passive: false });
   }
 
   get width() {
@@ -41,37 +45,58 @@ class Layers {
     requestAnimationFrame(() => {
       for (const layer of this.layers.filter((one) => one.stale)) {
         layer.stale = false;
-        layer.pen.canvas.width = this.width * devicePixelRatio;
-        layer.pen.canvas.height = this.height * devicePixelRatio;
+        const { canvas } = layer.pen;
+        [canvas.width, canvas.height] = [this.width, this.height].map((x) => x * devicePixelRatio);
         layer.pen.scale(devicePixelRatio, devicePixelRatio);
-        layer.pen.font = FONT;
-        layer.pen.textBaseline = "middle";
-        layer.draw(layer.pen);
+        layer.draw(ready(layer.pen));
       }
     });
   }
 
-  // Tells a drag from a click. Each handler gets the pointer's place.
-  onPointer({ move, drag, drop, click }) {
-    let start = null;
-    let last = null;
-    this.element.addEventListener("pointerdown", (event) => {
-      [start, last] = [this.pointer(event), null];
+  // Tells a click, a drag and a pinch apart. Each handler gets places in the element.
+  onPointer({ move, drag, drop, click, pinch }) {
+    const pressed = new Map();
+    let start = null; // of a press by one pointer alone
+    let dragging = false;
+    const on = (name, handler) => this.element.addEventListener(name, handler);
+    on("pointerdown", (event) => {
+      if (event.button) return;
+      if (event.isPrimary) pressed.clear();
+      pressed.set(event.pointerId, this.pointer(event));
+      [start, dragging] = [pressed.size === 1 ? this.pointer(event) : null, false];
       this.element.setPointerCapture(event.pointerId);
     });
-    this.element.addEventListener("pointermove", (event) => {
-      const at = this.pointer(event);
-      if (!start) return move(at, event);
-      if (!last && Math.hypot(at[0] - start[0], at[1] - start[1]) < 4) return;
-      drag(at, last ?? start, start, event);
-      last = at;
+    on("pointermove", (event) => {
+      const [at, last] = [this.pointer(event), pressed.get(event.pointerId)];
+      if (!last) return move(at, event);
+      if (start && !dragging) {
+        const [dx, dy] = [0, 1].map((k) => Math.abs(at[k] - start[k]));
+        // An upright swipe belongs to the browser, which may take a moment to claim it.
+        if (event.pointerType === "touch" ? dx < Math.max(8, dy) : Math.hypot(dx, dy) < 4) return;
+        dragging = true;
+      }
+      const before = [...pressed.values()];
+      pressed.set(event.pointerId, at);
+      if (start) drag(at, last, start, event);
+      else if (pressed.size === 2) pinch?.([...pressed.values()], before);
     });
-    this.element.addEventListener("pointerup", (event) => {
-      if (start) (last ? drop : click)?.(this.pointer(event));
+    on("pointerup", (event) => {
+      if (start) (dragging ? drop : click)?.(this.pointer(event), event.pointerType === "touch" ? 2 : 1);
+      pressed.delete(event.pointerId);
       start = null;
     });
-    this.element.addEventListener("pointercancel", () => (start = null));
+    on("pointercancel", (event) => {
+      pressed.delete(event.pointerId);
+      start = null;
+    });
   }
+}
+
+const ready = (pen) => Object.assign(pen, { font: FONT, textBaseline: "middle" });
+
+function fillWhite(pen, left, top, width, height) {
+  pen.fillStyle = "#ffffff";
+  pen.fillRect(left, top, width, height);
 }
 
 function hover(hovered, hoveredPair, event) {
@@ -98,6 +123,12 @@ function strokeLines(pen, segments, colour, width = 1) {
   pen.stroke();
 }
 
+function trace(pen, corners, closed = true) {
+  pen.beginPath();
+  corners.forEach((corner, k) => (k ? pen.lineTo(...corner) : pen.moveTo(...corner)));
+  if (closed) pen.closePath();
+}
+
 function fillDot(pen, x, y, radius) {
   if (radius < 2) return pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
   pen.beginPath();
@@ -110,6 +141,11 @@ function strokeRing(pen, x, y, radius, colour) {
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   Object.assign(pen, { strokeStyle: colour, lineWidth: 2 });
   pen.stroke();
+}
+
+function strokeSquare(pen, x, y, half, colour) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 2 });
+  pen.strokeRect(x - half, y - half, 2 * half, 2 * half);
 }
 
 // The item nearest to the pointer and within reach of it, or null.

@@ -2,20 +2,24 @@
 
 import base64
 import io
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.colors import to_hex
+from matplotlib.markers import MarkerStyle
 from PIL import Image
 
 from qapviz.common.arrays import Floats
 from qapviz.diagnostics import Pairs
-from qapviz.plot import colours, tiles
+from qapviz.plot import backdrop, colours, tiles
+from qapviz.plot.charts import shepard_frame
 from qapviz.plot.dots import MOST_SHAPED
-from qapviz.plot.fanning import fan_out
-from qapviz.plot.line import heights_on_line
+from qapviz.plot.fanning import crowds, fan_out
+from qapviz.plot.line import MOST_BORDERS, heights_on_line, line_marks
 from qapviz.plot.page.rows import LISTED, rows_for_page
+from qapviz.plot.plane import bounds, frame
 from qapviz.plot.scene import LABELLED, Scene
 from qapviz.plot.thumbnails import thumbnail
 
@@ -24,41 +28,103 @@ THUMBNAIL_PIXELS, SHEET_PIXELS = 96, 2400  # at most, along an edge
 
 
 def content(scene: Scene) -> dict[str, Any]:
-    """Lengths are in multiples of `unit`, from the middle of the map."""
+    """Lengths are in multiples of `unit`, and places are taken from the middle of the map."""
     result = scene.result
-    centre = (result.coordinates.min(axis=0) + result.coordinates.max(axis=0)) / 2
-    unit = float(np.ptp(result.coordinates, axis=0).max()) or 1.0
-    if result.lattice is not None:
-        unit = max(unit, result.lattice.pitch)
+    unit = max(float(np.ptp(result.coordinates, axis=0).max()), backdrop.room(scene) or 0) or 1.0
+    has_fit = scene.problem is not None and result.measure == "stress"
     return {
         "labels": result.labels,
         "unit": unit,
-        "coordinates": (result.coordinates - centre) / unit,
+        "coordinates": (result.coordinates - bounds(result.coordinates).mean(axis=0)) / unit,
+        "stretch": result.details.get("alignment_scale") or 1.0,
+        "axes": scene.shown_axes,
         "cells": result.cells,
+        "siteNames": _site_names(scene),
         "colours": _colours(scene),
         "images": _images(scene),
-        "fit": None if scene.problem is None else _fit(scene, unit),
-    } | (_tiles(scene) if scene.is_tiled else _dots(scene, centre, unit))
+        "fit": _fit(scene, unit) if has_fit else None,
+        "flows": _flows(scene),
+        "lacksData": scene.problem is None and result.measure != "geography",
+    } | (_tiles(scene) if scene.is_tiled else _dots(scene, unit))
 
 
-def _dots(scene: Scene, centre: Floats, unit: float) -> dict[str, Any]:
-    result, lattice = scene.result, scene.result.lattice
-    places = (result.coordinates - centre) / unit
-    pitch = 0.02 if lattice is None else lattice.pitch / unit
-    offsets = np.zeros((len(places), 2))
+def _dots(scene: Scene, unit: float) -> dict[str, Any]:
+    centre, room = bounds(scene.places).mean(axis=0), backdrop.room(scene)
+
+    def on_page(points: Any) -> Any:
+        return None if points is None else (points - centre) / unit
+
+    places, guides = on_page(scene.places), scene.guides
+    heads, crowd, _, _ = crowds(places)
+    fans = fan_out(places, scene.colouring.order, len(places) <= LABELLED)
+    found: dict[str, Any] = {"edges": scene.result.edges, "heads": heads[crowd]}
     if places.shape[1] == 1:
         heights = heights_on_line(scene, 100)
-        offsets[:, 1] = heights * min(0.025, 0.6 / heights.max())
-    elif lattice is not None or len(places) <= MOST_SHAPED:
-        fans = fan_out(places, scene.colouring.order, len(places) <= LABELLED)
-        offsets = fans.offsets * min(0.9 * pitch / fans.widest, 0.02)
-    grid = lattice and {"shape": lattice.shape, "pitch": pitch, "corner": (-centre / unit).tolist()}
-    return {"offsets": offsets, "lattice": grid, "edges": result.edges}
+        found["heights"] = heights * min(0.025, 0.6 / heights.max())
+    else:
+        widest = None if room is None else 0.9 * room / unit / fans.widest
+        found["fans"] = vars(fans) | {"mostSpacing": widest}
+    if places.shape[1] == 2:
+        found["frame"] = on_page(frame(scene)).tolist()
+        found["guides"] = {
+            "origin": on_page(guides.origin).tolist(),
+            "marks": [m._asdict() | {"place": on_page(m.place).tolist()} for m in guides.marks],
+            "ellipses": [(on_page(line).tolist(), colour) for line, colour in guides.ellipses],
+        }
+    return found | _sites(scene, on_page, unit)
+
+
+def _sites(scene: Scene, on_page: Callable[[Any], Any], unit: float) -> dict[str, Any]:
+    sites, lattice = scene.sites, scene.lattice
+    if sites is None:
+        return {}
+    if sites.dimensions == 1:
+        return {"borders": on_page(line_marks(sites)) if sites.size <= MOST_BORDERS else None}
+    every, closed = backdrop.every_site(sites), backdrop.closed_sites(scene)
+    found = {"closed": _polygons(on_page(backdrop.outlines(sites, closed)))}
+    if lattice is not None:
+        corner = on_page(np.zeros(sites.dimensions)).tolist()
+        grid = {"shape": lattice.shape, "pitch": lattice.pitch / unit, "corner": corner}
+        return found | {"lattice": grid}
+    if (outlines := backdrop.outlines(sites, every)) is not None:
+        return found | {"outlines": _polygons(on_page(outlines))}
+    return {"spots": on_page(sites.centres(np.setdiff1d(every, closed)))}
+
+
+def _polygons(corners: Floats | None) -> dict[str, Any] | None:
+    return None if corners is None else {"sides": corners.shape[1], "corners": corners}
+
+
+def _site_names(scene: Scene) -> list[str] | None:
+    result = scene.result
+    if result.cells is not None or result.sites is None or result.assignment is None:
+        return None
+    return list(map(result.sites.name, result.assignment.tolist()))
+
+
+def _flows(scene: Scene) -> dict[str, Any] | None:
+    flows, sites, at = backdrop.flows_of(scene), scene.result.sites, scene.result.assignment
+    if flows is None or sites is None or at is None:
+        return None
+    apart = sites.distances(at, at)
+    return flows._asdict() | {
+        "distances": (apart + apart.T)[flows.first, flows.second] / 2,
+        "drawn": backdrop.MOST_FLOWS,
+    }
 
 
 def _tiles(scene: Scene) -> dict[str, Any]:
-    boxes = tiles.tile_boxes(scene.result, across=scene.images is not None)
-    return {"tiles": boxes, "usable": np.argwhere(tiles.usable_cells(scene.result))}
+    result = scene.result
+    corners, boxes = tiles.tile_shapes(result, across=scene.images is not None)
+    rows, columns = map(np.arange, tiles.usable_cells(result).shape)
+    numbered = columns.astype(float), tiles.centres(result, rows, rows)[:, 1]
+    return {
+        "tiles": _polygons(corners),
+        "boxes": boxes,
+        "outlines": _polygons(tiles.cell_outlines(result)),
+        "frame": tiles.grid_span(result).tolist(),
+        "numbered": numbered if result.coordinates.shape[1] == 2 else None,
+    }
 
 
 def _colours(scene: Scene) -> dict[str, Any]:
@@ -66,15 +132,31 @@ def _colours(scene: Scene) -> dict[str, Any]:
     packed = np.rint(colouring.rgba[:, :3] * 255).astype(np.int64) @ (1 << 16, 1 << 8, 1)
     shades, members = np.unique(packed, return_inverse=True)
     palette = [f"#{shade:06x}" for shade in shades]
+    shaped = len(members) <= MOST_SHAPED and not scene.is_tiled
     return {
         "palette": [tiles.PLAIN_TILE] if scene.is_tiled and not colouring.title else palette,
         "members": members,
         "title": colouring.title,
-        "values": [f"{x:.6g}" if isinstance(x, float) else x for x in colouring.values],
+        "values": [None if x is None else _spelt(x) for x in colouring.values],
         "classes": colouring.classes,
+        "classOf": colouring.members,
+        "shapes": [_shape(k) if shaped else None for k in range(len(colouring.classes))],
         "span": colouring.span,
         "scale": [to_hex(mpl.colormaps[colours.SCALE](x)) for x in np.linspace(0, 1, 9)],
     }
+
+
+def _spelt(value: str | float) -> str:
+    is_long = isinstance(value, float) and not value.is_integer() and len(repr(value)) > 12
+    return colours.spelt(float(f"{value:.4g}") if is_long and abs(float(value)) < 1e4 else value)
+
+
+def _shape(group: int) -> list[list[float]] | None:
+    """The corners of a class's marker as pictures have it, with y downwards. A disc has none."""
+    marker = MarkerStyle(colours.marker_of(group))
+    corners = marker.get_transform().transform(marker.get_path().vertices)[:-1] * (2.2, -2.2)
+    scale = 0.8 if marker.get_marker() in ("s", "D") else 1
+    return None if marker.get_marker() == "o" else (scale * corners).round(3).tolist()
 
 
 def _images(scene: Scene) -> dict[str, Any] | None:
@@ -100,22 +182,24 @@ def _images(scene: Scene) -> dict[str, Any] | None:
 
 
 def _fit(scene: Scene, unit: float) -> dict[str, Any]:
-    assert scene.problem is not None
-    found = scene.diagnostics
+    found, count = scene.diagnostics, len(scene.result.labels)
     some = np.random.default_rng(0).permutation(len(found.shepard.first))[:SHEPARD_PAIRS]
-    count = len(scene.problem)
+    most = float(found.worst_pairs.cost.max(initial=0)) or 1.0
+
+    def packed(pairs: Pairs, chosen: Any) -> dict[str, Any]:
+        first, second, given, drawn, cost = (column[chosen] for column in pairs)
+        lengths = {"given": given / unit, "drawn": drawn / unit, "cost": cost / most}
+        return {"first": first, "second": second} | lengths
+
     return {
         "shares": found.shares,
         "estimated": found.estimated,
         "sampled": count * (count - 1) // 2 > SHEPARD_PAIRS,
         "sammon": scene.result.criterion == "sammon",
         "listed": LISTED,
-        "worst": _pairs(found.worst_pairs, slice(LISTED), unit),
-        "shepard": _pairs(found.shepard, some, unit),
-        "rows": rows_for_page(scene.problem, scene.result.coordinates, unit),
+        "worst": packed(found.worst_pairs, slice(LISTED)),
+        "shepard": packed(found.shepard, some),
+        "frame": [edge / unit for edge in shepard_frame(found)],
+        "curve": None if found.curve is None else found.curve / unit,
+        "rows": rows_for_page(scene.residuals, unit),
     }
-
-
-def _pairs(pairs: Pairs, some: Any, unit: float) -> dict[str, Any]:
-    given = pairs.dissimilarity[some] / unit
-    return {"first": pairs.first[some], "second": pairs.second[some], "given": given}

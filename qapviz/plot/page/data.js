@@ -16,14 +16,16 @@ const count = labels.length;
 const dimensions = data.coordinates.length / count;
 const everyObject = Array.from(labels.keys());
 
-// A pair is {first, second, given, drawn}.
+// A pair is {first, second, given, drawn, cost}.
 const state = {
   chosen: null, // an object
   partners: [], // its pairs; `nearest` and `worst` are among them
   nearest: [],
+  tied: [], // further pairs that are as near as the last of `nearest`
   worst: [],
   matches: [], // objects that the search found
-  brushed: [], // pairs in the box drawn on the Shepard diagram
+  box: null, // on the Shepard diagram: the least given and drawn, then the most
+  brushed: [], // the pairs in that box, worst first
   hovered: null, // an object
   hoveredPair: null,
 };
@@ -40,19 +42,25 @@ function squaredDistance(points, width, i, j) {
   return sum;
 }
 
-function pair(first, second, given) {
-  const drawn = Math.sqrt(squaredDistance(data.coordinates, dimensions, first, second));
+function pair(first, second, given, drawn) {
+  drawn ??= Math.sqrt(squaredDistance(data.coordinates, dimensions, first, second)) / data.stretch;
   return { first, second, given, drawn };
 }
 
-function unpackPairs({ first, second, given }) {
-  return Array.from(first, (i, k) => pair(i, second[k], given[k]));
+function unpackPairs({ first, second, given, drawn, cost }) {
+  return Array.from(first, (i, k) => ({ ...pair(i, second[k], given[k], drawn[k]), cost: cost[k] }));
 }
 
+// An array as rows of this width.
+const rowsOf = (array, width) => Array.from({ length: (array?.length ?? 0) / width },
+  (_, k) => Array.from(array.slice(k * width, (k + 1) * width)));
+const polygonsOf = (packed) => (packed ? rowsOf(rowsOf(packed.corners, 2), packed.sides) : []);
+
+// Single precision holds seven digits.
 function formatNumber(value) {
   const size = Math.abs(value);
-  if (size >= 1e7 || (size > 0 && size < 1e-4)) return value.toExponential(2);
-  return String(size >= 1000 ? Math.round(value) : Number(value.toPrecision(4)));
+  if (size >= 1e15 || (size > 0 && size < 1e-6)) return value.toExponential(2);
+  return String(size >= 1000 ? Math.round(value.toPrecision(7)) : Number(value.toPrecision(4)));
 }
 
 const formatLength = (length) => formatNumber(length * data.unit);
@@ -62,6 +70,12 @@ function factsAbout(i) {
   const facts = title ? [`${title}: ${values[i] ?? "not given"}`] : [];
   if (data.cells) {
     facts.push(`cell (${data.cells.subarray(i * dimensions, (i + 1) * dimensions).join(", ")})`);
+  }
+  if (data.siteNames) facts.push(data.siteNames[i]);
+  const twins = data.fans ? everyObject.filter((j) => j !== i && data.heads[j] === data.heads[i]) : [];
+  if (twins.length) {
+    const rest = twins.length > 3 ? ` and ${twins.length - 3} more` : "";
+    facts.push(`at the same place as ${twins.slice(0, 3).map((j) => labels[j]).join(", ")}${rest}`);
   }
   if (fit) {
     const share = Number((100 * fit.shares[i]).toPrecision(2));

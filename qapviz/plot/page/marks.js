@@ -8,15 +8,35 @@ const sheet = data.images && Object.assign(new Image(), { src: data.images.sheet
 const colourOf = (i) => data.colours.palette[data.colours.members[i]];
 const segmentOf = ({ first, second }) => [xs[first], ys[first], xs[second], ys[second]];
 
-// The objects that the reader has picked out, the chosen one first, each with a colour.
-function markedObjects() {
-  const { chosen, nearest, worst, matches } = state;
-  return new Map([
-    ...(chosen === null ? [] : [[chosen, INK]]),
-    ...worst.map((one) => [one.second, WORST]),
-    ...nearest.map((one) => [one.second, NEAR]),
-    ...matches.slice(0, MOST_LABELS).map((i) => [i, INK]),
-  ]);
+// What the reader has picked out. A box on the Shepard diagram takes the place of an object's pairs.
+function pickedOut() {
+  const { chosen, brushed, matches } = state;
+  const [nearest, worst] = [state.nearest, state.worst].map((pairs) => (brushed.length ? [] : pairs));
+  const linked = data.flows ? state.partners : [];
+  const ringed = new Set([...(chosen === null ? [] : [chosen]), ...matches.slice(0, 2000)]);
+  const partners = [...worst, ...nearest, ...linked].map((one) => one.second);
+  const ends = brushed.slice(0, 2000).flatMap((one) => [one.first, one.second]);
+  return { nearest, worst, ringed, objects: new Set([...ringed, ...partners, ...ends]) };
+}
+
+// A nearest neighbour has a ring and a solid line; a worst-drawn one a square and a dashed line.
+function drawPicked(pen, { nearest, worst, ringed }, radius) {
+  strokeLines(pen, state.brushed.slice(0, 2000).map(segmentOf), "#1d232966");
+  strokeLines(pen, nearest.map(segmentOf), NEAR, 1.3);
+  pen.setLineDash([5, 5]);
+  strokeLines(pen, worst.map(segmentOf), WORST, 1.8);
+  pen.setLineDash([]);
+  for (const { second: i } of nearest) strokeRing(pen, xs[i], ys[i], radius + 2, NEAR);
+  for (const { second: i } of worst) strokeSquare(pen, xs[i], ys[i], radius + 4.5, WORST);
+  for (const i of ringed) strokeRing(pen, xs[i], ys[i], radius + 2, INK);
+}
+
+// A dot in the shape of its class.
+function fillMarker(pen, group, x, y, radius) {
+  const corners = data.colours.shapes[group];
+  if (!corners || radius < 3) return fillDot(pen, x, y, radius);
+  trace(pen, corners.map(([dx, dy]) => [x + dx * radius, y + dy * radius]));
+  pen.fill();
 }
 
 function drawThumbnail(pen, i, left, top, width, height) {
@@ -40,7 +60,7 @@ function drawDots(pen, visible, radius) {
   pen.globalAlpha = state.chosen !== null && count > MOST_LABELS ? 0.4 : radius < 3 ? 0.75 : 1;
   for (const i of visible) {
     pen.fillStyle = colourOf(i);
-    fillDot(pen, xs[i], ys[i], radius);
+    fillMarker(pen, data.colours.classOf?.[i], xs[i], ys[i], radius);
   }
   pen.globalAlpha = 1;
   for (const i of sheet && visible.length <= MOST_LABELS ? visible : []) {
@@ -48,15 +68,19 @@ function drawDots(pen, visible, radius) {
   }
 }
 
-function drawTiles(pen, visible, cell) {
-  const marked = markedObjects();
+const tileCorners = polygonsOf(data.tiles);
+
+function drawTiles(pen, visible, { scale: cell, toScreen }) {
+  const { nearest, worst, ringed, objects: marked } = pickedOut();
   pen.textAlign = "center";
   for (const i of visible) {
     pen.globalAlpha = marked.size && !marked.has(i) ? 0.25 : 1;
-    const [width, height] = [data.tiles[4 * i + 2] * cell, data.tiles[4 * i + 3] * cell];
+    const [width, height] = [data.boxes[4 * i + 2] * cell, data.boxes[4 * i + 3] * cell];
     const [left, top] = [xs[i] - width / 2, ys[i] - height / 2];
-    pen.fillStyle = colourOf(i);
-    pen.fillRect(left, top, width, height - (height > 12 ? 1 : 0));
+    Object.assign(pen, { fillStyle: colourOf(i), strokeStyle: "#ffffff", lineWidth: 1 });
+    trace(pen, tileCorners[i].map(toScreen));
+    pen.fill();
+    if (height > 12) pen.stroke();
     if (sheet && data.images.given[i]) {
       const border = data.colours.title ? 0.07 * height : 0;
       drawThumbnail(pen, i, left + border, top + border, width - 2 * border, height - 2 * border);
@@ -68,12 +92,20 @@ function drawTiles(pen, visible, cell) {
       pen.fillStyle = pen.globalAlpha === 1 && isDark(colourOf(i)) ? "white" : "black";
       if (size >= 6) pen.fillText(labels[i], xs[i], ys[i]);
     }
-    if (marked.has(i)) {
-      Object.assign(pen, { strokeStyle: marked.get(i), lineWidth: Math.min(4, 1 + cell / 20) });
-      pen.strokeRect(left, top, width, height);
-    }
   }
   Object.assign(pen, { font: FONT, textAlign: "left", globalAlpha: 1 });
+  const width = Math.min(4, 1 + cell / 25);
+  const outline = (objects, colour, dashes) => {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width }).setLineDash(dashes);
+    for (const i of objects) {
+      trace(pen, tileCorners[i].map(toScreen));
+      pen.stroke();
+    }
+  };
+  outline(nearest.map((one) => one.second), NEAR, []);
+  outline(worst.map((one) => one.second), WORST, [2 * width, 2 * width]);
+  outline(ringed, INK, []);
+  strokeLines(pen, state.brushed.slice(0, 2000).map(segmentOf), "#1d232966");
 }
 
 function isDark(colour) {
@@ -82,21 +114,22 @@ function isDark(colour) {
 }
 
 // Each label takes the first free side of its dot, or waits for the reader to zoom in.
-function drawLabels(pen, objects, avoided, radius) {
+// A label is {text, x, y}, and may have a style of type, a colour, and `always`.
+function drawLabels(pen, some, avoided, radius) {
   const taken = avoided.map((i) => [xs[i] - radius, ys[i] - radius, 2 * radius, 2 * radius]);
   const isFree = ([x, y, w, h]) =>
-    x >= 0 && x + w <= pen.canvas.clientWidth &&
+    x >= 0 && x + w <= map.width && y >= 0 && y + h <= map.height &&
     !taken.some(([u, v, s, t]) => x < u + s && u < x + w && y < v + t && v < y + h);
-  Object.assign(pen, { lineJoin: "round", lineWidth: 3, strokeStyle: "#ffffffd0", fillStyle: INK });
-  for (const i of objects) {
-    const text = labels[i].length > 48 ? `${labels[i].slice(0, 47)}…` : labels[i];
-    pen.font = i === state.chosen ? `bold ${FONT}` : FONT;
+  Object.assign(pen, { lineJoin: "round", lineWidth: 3, strokeStyle: "#ffffffd0" });
+  for (const { text: whole, x, y, style = "", colour = INK, always } of some) {
+    const text = whole.length > 48 ? `${whole.slice(0, 47)}…` : whole;
+    Object.assign(pen, { font: `${style} ${FONT}`, fillStyle: colour });
     const [width, gap] = [pen.measureText(text).width + 4, radius + 1];
     const sides = [
       [gap, -7], [-gap - width, -7], [-width / 2, -gap - 14], [-width / 2, gap],
       [0, -gap - 14], [0, gap], [-width, -gap - 14], [-width, gap],
-    ].map(([dx, dy]) => [xs[i] + dx, ys[i] + dy, width, 14]);
-    const box = sides.find(isFree) ?? (i === state.chosen && sides[0]);
+    ].map(([dx, dy]) => [x + dx, y + dy, width, 14]);
+    const box = sides.find(isFree) ?? (always && sides[0]);
     if (!box) continue;
     taken.push(box);
     pen.strokeText(text, box[0] + 2, box[1] + 7.5);

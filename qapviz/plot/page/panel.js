@@ -1,6 +1,7 @@
 // The search, the tables and the colour key. Users' text only ever goes in as text nodes.
 
 const MOST_MATCHES = 12;
+const MOST_ROWS = 50; // and as many more at each request
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -8,16 +9,40 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+const note = (text) => element("p", {}, text);
+const moreButton = (text, onclick) => element("button", { className: "more", onclick }, text);
+
 function goTo(i) {
   bringIntoView(i);
   choose(i);
   update({ matches: [] });
 }
 
-function pairTable(id, heading, pairs, nameOf) {
-  const heads = [heading, "given", "drawn"].map((text) => element("th", {}, text));
-  const rows = pairs.map((one) => {
-    const name = element("button", { onclick: () => goTo(one.second) }, nameOf(one));
+function clear() {
+  $("search").value = "";
+  search("");
+  choose(null);
+}
+
+// What the panel lists now: an id, a heading and pairs for each table.
+function tables() {
+  const { chosen, partners, nearest, worst, brushed } = state;
+  if (data.flows) return [["flows", "Largest flows", chosen === null ? flows : partners]];
+  if (!fit) return [];
+  if (brushed.length) {
+    return [["marked", `${brushed.length} marked pair${brushed.length > 1 ? "s, worst first" : ""}`, brushed]];
+  }
+  if (chosen === null) return [["worst", "Worst-drawn pairs", overallWorst]];
+  return [["nearest", "True nearest neighbours", nearest], ["worst", "Worst-drawn pairs", worst]];
+}
+
+const COLUMNS = data.flows ? ["flow", "distance"] : ["given", "drawn"];
+
+function pairTable([id, heading, pairs], most = MOST_ROWS) {
+  const heads = [heading, ...COLUMNS].map((text) => element("th", {}, text));
+  const rows = pairs.slice(0, most).map((one) => {
+    const ends = state.chosen === null || id === "marked" ? [one.first, one.second] : [one.second];
+    const name = element("button", { onclick: () => goTo(one.second) }, ends.map((i) => labels[i]).join(" – "));
     const cells = [name, formatLength(one.given), formatLength(one.drawn)];
     const events = {
       onpointerenter: () => hover(null, one),
@@ -26,88 +51,116 @@ function pairTable(id, heading, pairs, nameOf) {
     return element("tr", events, ...cells.map((cell) => element("td", {}, cell)));
   });
   const head = element("thead", {}, element("tr", {}, ...heads));
-  return element("table", { id }, head, element("tbody", {}, ...rows));
+  const whole = element("div", {}, element("table", { id }, head, element("tbody", {}, ...rows)));
+  if (pairs.length > most) {
+    const longer = () => whole.replaceWith(pairTable([id, heading, pairs], most + 10 * MOST_ROWS));
+    whole.append(moreButton(`and ${pairs.length - most} more`, longer));
+  }
+  if (id === "nearest") whole.append(...tiedNeighbours());
+  return whole;
+}
+
+// Of a large matrix, the page knows only how many there are.
+function tiedNeighbours() {
+  const { chosen, nearest, tied } = state;
+  const rest = nearest.length < fit.listed ? 0 : (fit.rows.asNear?.[chosen] ?? nearest.length + tied.length) - nearest.length;
+  if (rest <= 0) return [];
+  const text = `and ${rest} more at ${formatLength(nearest.at(-1).given)}`;
+  const listAll = () => update({ nearest: [...nearest, ...tied], tied: [], brushed: [] });
+  return [rest === tied.length ? moreButton(text, listAll) : note(text)];
 }
 
 function details() {
-  const { chosen, nearest, worst, brushed } = state;
-  const note = (text) => element("p", {}, text);
-  const partner = (one) => labels[one.second];
-  const both = (one) => `${labels[one.first]} – ${labels[one.second]}`;
-  const parts = chosen === null ? [] : [
-    element("h2", {}, labels[chosen]),
-    note(factsAbout(chosen).join(" · ")),
-  ];
-  if (!fit) {
-    return [...parts, note("This page was made without the data, so it lists no neighbours.")];
+  const { chosen, brushed } = state;
+  const parts = chosen === null ? [] : [element("h2", {}, labels[chosen]), note(factsAbout(chosen).join(" · "))];
+  if (data.lacksData) parts.push(note("This page was made without the data, so it lists no pairs."));
+  if (fit && chosen === null && !brushed.length) {
+    parts.push(note("Choose an object to see its true nearest neighbours and its worst-drawn pairs."));
   }
-  if (brushed.length) {
-    const heading = `${brushed.length} marked pair${brushed.length > 1 ? "s" : ""}`;
-    return [...parts, pairTable("marked", heading, brushed.slice(0, 50), both)];
-  }
-  if (chosen === null) {
-    return [
-      note("Choose an object to see its true nearest neighbours and its worst-drawn pairs."),
-      pairTable("worst", "Worst-drawn pairs", unpackPairs(fit.worst), both),
-      note(fit.estimated ? "Among sampled pairs." : ""),
-    ];
-  }
-  return [
-    ...parts,
-    pairTable("nearest", "True nearest neighbours", nearest, partner),
-    pairTable("worst", "Worst-drawn pairs", worst, partner),
-    note(fit.rows.sampled ? "Both lists come from a sample of the objects." : ""),
-  ];
+  parts.push(...tables().map((table) => pairTable(table)));
+  if (chosen === null && fit?.estimated) parts.push(note("Among sampled pairs."));
+  if (chosen !== null && fit?.rows.sampled) parts.push(note("Both lists come from a sample of the objects."));
+  return parts;
 }
+
+let activeMatch = -1; // where the arrow keys are in the list
 
 function matchList() {
   const { matches } = state;
-  const buttons = matches.slice(0, MOST_MATCHES).map(
-    (i) => element("button", { onclick: () => goTo(i) }, labels[i]));
+  const most = Math.max(MOST_MATCHES, activeMatch + 1);
+  const buttons = matches.slice(0, most).map((i, k) => {
+    const group = data.colours.classOf ? [element("small", {}, data.colours.values[i] ?? "")] : [];
+    const className = k === activeMatch ? "active" : "";
+    return element("button", { className, onclick: () => goTo(i) }, labels[i], ...group);
+  });
   const rest = matches.length - buttons.length;
-  return rest ? [...buttons, element("p", {}, `and ${rest} more`)] : buttons;
+  return rest ? [...buttons, note(`and ${rest} more`)] : buttons;
 }
 
-const folded = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
-let foldedLabels = null;
+// Unicode takes the accent off most letters, but not off these.
+const PLAIN = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", ı: "i", ŧ: "t", ß: "ss", æ: "ae", œ: "oe", þ: "th", ς: "σ", "’": "'" };
+const folded = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase()
+  .replace(/[^\0-\x7f]/g, (letter) => PLAIN[letter] ?? letter);
+let foldedTexts = null;
 
-// Whatever contains the text, regardless of case and accents. The closest matches come first.
+// Whatever has the text in its label or group, regardless of case and accents, closest first.
 function search(text) {
   const query = folded(text.trim());
-  foldedLabels ??= labels.map(folded);
-  const rank = (i) =>
-    labels[i] === text ? 0 : 1 + 1000 * foldedLabels[i].indexOf(query) + labels[i].length;
-  const matches = query ? everyObject.filter((i) => foldedLabels[i].includes(query)) : [];
-  update({ matches: matches.sort((i, j) => rank(i) - rank(j)) });
-  if (query && !matches.length) $("matches").append(element("p", {}, "No label contains that."));
+  const { classOf, values } = data.colours;
+  foldedTexts ??= labels.map((label, i) => [label, (classOf && values[i]) || ""].map(folded));
+  const rank = (i) => {
+    const [label, group] = foldedTexts[i];
+    if (labels[i] === text) return 0;
+    return label.includes(query) ? 1 + 1000 * label.indexOf(query) + label.length : 1e6 + group.length;
+  };
+  const matches = query ? everyObject.filter((i) => foldedTexts[i].some((one) => one.includes(query))) : [];
+  showMatches(matches.sort((i, j) => rank(i) - rank(j)));
+  if (query && !matches.length) $("matches").append(note("No label or group contains that."));
+}
+
+function showMatches(matches) {
+  activeMatch = -1;
+  update({ matches });
+}
+
+function stepThroughMatches(event) {
+  const [step, { matches }] = [{ ArrowDown: 1, ArrowUp: -1 }[event.key], state];
+  if (!step || !matches.length) return;
+  event.preventDefault();
+  activeMatch = (Math.max(activeMatch, -(step > 0)) + step + matches.length) % matches.length;
+  update({ matches });
+  hover(matches[activeMatch], null);
+  $("search").focus();
+  $("matches").querySelector(".active").scrollIntoView({ block: "nearest" });
 }
 
 function colourKey() {
-  const { title, classes, span, scale } = data.colours;
-  const swatch = (background, className = "") =>
-    element("i", { className, style: `background: ${background}` });
+  const { title, classes, classOf, shapes, span, scale } = data.colours;
+  const swatch = (style, className = "") => element("i", { className, style });
+  const outline = (corners) => (corners
+    ? `polygon(${corners.map((corner) => corner.map((x) => `${50 + 45 * x}%`).join(" "))})`
+    : "circle()");
   const entries = span
-    ? [[formatNumber(span[0]), swatch(`linear-gradient(90deg, ${scale})`, "scale"), formatNumber(span[1])]]
-    : classes.map(([name, colour]) => [swatch(colour), name]);
-  if (!entries.length) return [];
-  return [element("b", {}, title), ...entries.map((entry) => element("span", {}, ...entry))];
+    ? [element("span", {}, formatNumber(span[0]), swatch(`background: linear-gradient(90deg, ${scale})`, "scale"), formatNumber(span[1]))]
+    : classes.map(([name, colour], k) => element("button",
+      { onclick: () => showMatches(everyObject.filter((i) => classOf[i] === k)) },
+      swatch(`background: ${colour}; clip-path: ${outline(shapes[k])}`), name));
+  return entries.length ? [element("b", {}, title), ...entries] : [];
 }
 
 listeners.push((changes) => {
   if ("brushed" in changes) $("details").replaceChildren(...details());
   if ("matches" in changes) $("matches").replaceChildren(...matchList());
+  $("clear").disabled = state.chosen === null && !state.brushed.length && !state.matches.length;
 });
 $("search").oninput = (event) => search(event.target.value);
 $("search").onkeydown = (event) => {
+  stepThroughMatches(event);
   if (event.key !== "Enter") return;
-  search(event.target.value);
-  if (state.matches.length) goTo(state.matches[0]);
+  if (!state.matches.length) search(event.target.value);
+  if (state.matches.length) goTo(state.matches[Math.max(activeMatch, 0)]);
 };
-addEventListener("keydown", (event) => {
-  if (event.key !== "Escape") return;
-  $("search").value = "";
-  search("");
-  choose(null);
-});
+$("matches").onkeydown = stepThroughMatches;
+$("clear").onclick = clear;
+addEventListener("keydown", (event) => event.key === "Escape" && clear());
 $("key").append(...colourKey());
-choose(null);

@@ -1,16 +1,30 @@
 // One object's pairs, from whichever source rows.py chose. Each has its cost in the objective.
 
+// For a flow problem, `given` is the flow and `drawn` the distance between the sites.
+const flows = Array.from(data.flows?.first ?? [], (i, k) => pair(
+  i, data.flows.second[k], data.flows.amounts[k] / data.unit, data.flows.distances[k] / data.unit));
+
 function choose(i) {
   const partners = i === null || !fit ? [] : pairsOf(i);
-  const first = (pairs, order) => pairs.sort(order).slice(0, fit?.listed);
+  const byNearness = [...partners].sort((a, b) => a.given - b.given || a.drawn - b.drawn);
+  const nearest = byNearness.slice(0, fit?.listed);
+  const isTied = (one) => one.given <= nearest.at(-1).given * (1 + 1e-6);
+  const worst = partners.filter((one) => one.cost > 0).sort((a, b) => b.cost - a.cost);
   update({
     chosen: i,
-    partners,
-    nearest: first([...partners], (a, b) => a.given - b.given),
-    worst: first(partners.filter((one) => one.cost > 0), (a, b) => b.cost - a.cost),
+    partners: data.flows ? flowsOf(i) : partners,
+    nearest,
+    tied: byNearness.slice(nearest.length).filter(isTied),
+    worst: worst.slice(0, fit?.listed),
+    box: null,
     brushed: [],
     hoveredPair: null,
   });
+}
+
+function flowsOf(i) {
+  const own = flows.filter((one) => one.first === i || one.second === i);
+  return own.map((one) => ({ ...one, first: i, second: one.first + one.second - i }));
 }
 
 function pairsOf(i) {
@@ -19,11 +33,11 @@ function pairsOf(i) {
 }
 
 function listedPairs(i) {
-  const { partners, given, costs } = fit.rows;
+  const { partners, given, drawn, costs } = fit.rows;
   const width = partners.length / count;
   const byPartner = new Map();
   for (let k = i * width; k < (i + 1) * width; k++) {
-    byPartner.set(partners[k], { ...pair(i, partners[k], given[k]), cost: costs[k] });
+    byPartner.set(partners[k], { ...pair(i, partners[k], given[k], drawn?.[k]), cost: costs[k] });
   }
   return [...byPartner.values()];
 }

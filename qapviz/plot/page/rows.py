@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from qapviz.common import limits
 from qapviz.common.arrays import Floats, Ints, bands
+from qapviz.maps.residuals import TIED, Residuals
 from qapviz.problem import Problem
 from qapviz.problem.graphs import GraphSource
 from qapviz.problem.points import PointSource
@@ -26,10 +26,10 @@ EUCLIDEAN_METRICS = ("euclidean", "cosine", "correlation")  # the last two, once
 Blocks = Callable[[slice], tuple[Floats, Floats | None]]
 
 
-def rows_for_page(problem: Problem, coordinates: Floats, unit: float) -> dict[str, Any]:
+def rows_for_page(residuals: Residuals, unit: float) -> dict[str, Any]:
     """Lengths are in multiples of `unit`, which keeps them within single precision."""
-    source = problem.source
-    if len(problem) > WHOLE_ROWS and problem.weights is None:
+    problem, source = residuals.problem, residuals.problem.source
+    if len(problem) > WHOLE_ROWS and problem.weights is None and residuals.is_plain:
         if isinstance(source, GraphSource):
             graph = source.adjacency
             lengths = graph.data / unit
@@ -45,7 +45,7 @@ def rows_for_page(problem: Problem, coordinates: Floats, unit: float) -> dict[st
         ):
             points = points / (np.sqrt(unit) if squared else unit)
             return {"kind": "points", "points": points, "squared": squared}
-    return _partner_lists(problem, coordinates, unit)
+    return _partner_lists(residuals, unit)
 
 
 def _as_euclidean(problem: Problem) -> tuple[Floats | None, bool]:
@@ -61,8 +61,8 @@ def _as_euclidean(problem: Problem) -> tuple[Floats | None, bool]:
     return points - points.mean(axis=0), squared
 
 
-def _partner_lists(problem: Problem, coordinates: Floats, unit: float) -> dict[str, Any]:
-    count = len(problem)
+def _partner_lists(residuals: Residuals, unit: float) -> dict[str, Any]:
+    problem, count = residuals.problem, len(residuals.problem)
     sampled = count > limits.MATRIX_OBJECTS
     pool = np.arange(count)
     if sampled:
@@ -71,20 +71,24 @@ def _partner_lists(problem: Problem, coordinates: Floats, unit: float) -> dict[s
     parts = []
     for band in bands(count, len(pool), 1 << 20):
         given, weights = block_of(band)
-        costs = cdist(coordinates[band], coordinates[pool])
-        costs -= given
+        drawn = residuals.distances(band, pool)
+        costs = drawn - residuals.targets(given, drawn)
         costs *= costs
         known = given
         if weights is not None:
             costs *= weights
             known = np.where(_unknown(problem, band, weights), np.inf, given)
         kept = np.tile(pool, (len(given), 1)) if count <= WHOLE_ROWS else _extremes(known, costs)
-        parts.append([pool[kept], *(np.take_along_axis(x, kept, 1) for x in (known, costs))])
-    partners, given, costs = map(np.concatenate, zip(*parts, strict=True))
+        values = [np.take_along_axis(x, kept, 1) for x in (known, drawn, costs)]
+        last = values[0][:, : LISTED + 1].max(axis=1, keepdims=True)  # of the nearest
+        parts.append([pool[kept], *values, np.count_nonzero(known <= last * (1 + TIED), axis=1)])
+    partners, given, drawn, costs, as_near = map(np.concatenate, zip(*parts, strict=True))
     return {
         "kind": "lists",
         "partners": partners,
         "given": given / unit,
+        "drawn": None if residuals.is_plain else drawn / unit,
+        "asNear": None if count <= WHOLE_ROWS or sampled else as_near - 1,
         "costs": costs / (costs.max() or 1),
         "sampled": sampled,
     }

@@ -1,21 +1,38 @@
 // The Shepard diagram. It shows the chosen object's pairs, and its own pairs show on the map.
 
+const overallWorst = fit ? unpackPairs(fit.worst) : [];
+const everyPair = !fit ? [] : [
+  ...overallWorst,
+  ...unpackPairs(fit.shepard).filter(
+    (one) => !overallWorst.some((other) => one.first === other.first && one.second === other.second)),
+];
+const activePairs = () => (state.chosen === null ? everyPair : state.partners);
+
+function markBox(box) {
+  const inside = ({ given, drawn }) =>
+    box[0] <= given && given <= box[2] && box[1] <= drawn && drawn <= box[3];
+  const brushed = box ? activePairs().filter(inside).sort((a, b) => b.cost - a.cost) : [];
+  update({ box: brushed.length ? box : null, brushed });
+}
+
 function startShepard() {
   const [LEFT, BOTTOM, EDGE] = [58, 36, 8];
-  const overallWorst = unpackPairs(fit.worst);
-  const isSame = (one, other) => one.first === other.first && one.second === other.second;
-  const others = unpackPairs(fit.shepard).filter((one) => !overallWorst.some((w) => isSame(one, w)));
-  const pairs = [...overallWorst, ...others];
-  const top = 1.05 * pairs.reduce((most, one) => Math.max(most, one.given, one.drawn), 0) || 1;
+  const [least, most, top] = fit.frame;
+  const curve = fit.curve ? rowsOf(fit.curve, 2) : [[0, 0], [top, top]];
   const layers = new Layers($("shepard"), drawDiagram, drawHover);
-  let box = null;
+  let dragged = null;
   let [width, height] = [0, 0];
 
-  const placeOf = ({ given, drawn }) => [
-    LEFT + (given / top) * (width - LEFT - EDGE),
+  const at = ([given, drawn]) => [
+    LEFT + ((given - least) / (most - least)) * (width - LEFT - EDGE),
     height - BOTTOM - (drawn / top) * (height - BOTTOM - EDGE),
   ];
-  const active = () => (state.chosen === null ? pairs : state.partners);
+  const valuesAt = ([x, y]) => [
+    least + ((x - LEFT) / (width - LEFT - EDGE)) * (most - least),
+    ((height - BOTTOM - y) / (height - BOTTOM - EDGE)) * top,
+  ];
+  const placeOf = ({ given, drawn }) => at([given, drawn]);
+  const boxOf = (a, b) => [Math.min, Math.max].flatMap((pick) => [0, 1].map((k) => pick(a[k], b[k])));
 
   function drawPairs(pen, some, colour, size) {
     pen.fillStyle = colour;
@@ -23,18 +40,21 @@ function startShepard() {
   }
 
   function drawAxes(pen) {
-    const line = (from, to) => [from, to].flatMap(([given, drawn]) => placeOf({ given, drawn }));
-    pen.fillStyle = GREY;
-    pen.font = FONT.replace("12", "11");
-    for (let mark = 0, step = roundLength(top / 2.5); mark < top; mark += step) {
-      strokeLines(pen, [line([mark, 0], [mark, top]), line([0, mark], [top, mark])], FAINT);
-      const [x, y] = placeOf({ given: mark, drawn: mark });
-      pen.textAlign = "right";
-      pen.fillText(formatLength(mark), LEFT - 5, y, LEFT - 19);
-      pen.textAlign = "center";
-      pen.fillText(formatLength(mark), x, height - BOTTOM + 11, 40);
+    const marks = (low, high) => {
+      const step = roundLength((high - low) / 2.5);
+      const first = Math.ceil(low / step);
+      return Array.from({ length: Math.ceil(high / step) - first }, (_, k) => (first + k) * step);
+    };
+    Object.assign(pen, { fillStyle: GREY, font: FONT.replace("12", "11"), textAlign: "right" });
+    for (const mark of marks(0, top)) {
+      strokeLines(pen, [[...at([least, mark]), ...at([most, mark])]], FAINT);
+      pen.fillText(formatLength(mark), LEFT - 5, at([0, mark])[1], LEFT - 19);
     }
-    strokeLines(pen, [line([0, 0], [top, top])], GREY);
+    pen.textAlign = "center";
+    for (const mark of marks(least, most)) {
+      strokeLines(pen, [[...at([mark, 0]), ...at([mark, top])]], FAINT);
+      pen.fillText(formatLength(mark), at([mark, 0])[0], height - BOTTOM + 11, 40);
+    }
     pen.fillText("given dissimilarity", (width + LEFT) / 2, height - 9);
     pen.rotate(-Math.PI / 2);
     pen.fillText("distance on the map", (BOTTOM - height) / 2, 7);
@@ -44,40 +64,50 @@ function startShepard() {
   function drawDiagram(pen) {
     ({ width, height } = layers);
     const sizeFor = (some) => (some.length > 3000 ? 0.8 : some.length > 500 ? 1.3 : 2.2);
+    const { nearest, worst } = pickedOut();
+    fillWhite(pen, 0, 0, width, height);
     drawAxes(pen);
-    pen.globalAlpha = pairs.length > 3000 ? 0.25 : 0.55;
-    drawPairs(pen, pairs, state.chosen === null ? BLUE : "#b4b8be", sizeFor(pairs));
+    pen.globalAlpha = everyPair.length > 3000 ? 0.25 : 0.55;
+    drawPairs(pen, everyPair, state.chosen === null ? BLUE : "#b4b8be", sizeFor(everyPair));
     drawPairs(pen, state.partners, BLUE, sizeFor(state.partners));
-    pen.globalAlpha = 1;
-    drawPairs(pen, state.chosen === null ? overallWorst : state.worst, WORST, 2.8);
-    drawPairs(pen, state.nearest, NEAR, 2.8);
-    drawPairs(pen, state.brushed, INK, sizeFor(pairs));
+    Object.assign(pen, { globalAlpha: 1, strokeStyle: fit.curve ? INK : GREY, lineWidth: fit.curve ? 1.5 : 1 });
+    trace(pen, curve.map(at), false);
+    pen.stroke();
+    const squared = state.chosen === null && !state.brushed.length ? overallWorst : worst;
+    for (const one of squared) strokeSquare(pen, ...placeOf(one), 5, WORST);
+    for (const one of nearest) strokeRing(pen, ...placeOf(one), 2.5, NEAR);
+    drawPairs(pen, state.brushed, INK, sizeFor(everyPair));
   }
 
   function drawHover(pen) {
     if (state.hoveredPair) strokeRing(pen, ...placeOf(state.hoveredPair), 5, INK);
-    if (box) pen.strokeRect(box[0], box[1], box[2] - box[0], box[3] - box[1]);
+    const box = dragged ?? state.box;
+    if (!box) return;
+    const [[left, lower], [right, upper]] = [box.slice(0, 2), box.slice(2)].map(at);
+    Object.assign(pen, { strokeStyle: INK, lineWidth: 1 });
+    pen.strokeRect(left, upper, right - left, lower - upper);
   }
 
   layers.onPointer({
-    move: (at, event) => hover(null, closest(active(), placeOf, at, 10), event),
-    click(at) {
-      const one = closest(active(), placeOf, at, 10);
-      update({ brushed: one ? [one] : [] });
+    move: (place, event) => hover(null, closest(activePairs(), placeOf, place, 10), event),
+    click(place, reach) {
+      const one = closest(activePairs(), placeOf, place, 10 * reach);
+      markBox(one && boxOf(...[-0.01, 0.01].map((d) => valuesAt(placeOf(one).map((x) => x + d)))));
     },
-    drag(at, _, start) {
-      box = [Math.min, Math.max].flatMap((pick) => [0, 1].map((k) => pick(at[k], start[k])));
+    drag(place, _, start) {
+      dragged = boxOf(valuesAt(place), valuesAt(start));
       hover(null, null);
     },
     drop() {
-      const [left, upper, right, lower] = box;
-      const inside = ([x, y]) => left <= x && x <= right && upper <= y && y <= lower;
-      box = null;
-      update({ brushed: active().filter((one) => inside(placeOf(one))) });
+      markBox(dragged);
+      dragged = null;
     },
   });
-  $("shepard-note").textContent = `${fit.sampled ? "A sample of pairs. " : ""}`
-    + "Point at a pair, or drag a box round some, to see them on the map.";
+  $("shepard-note").textContent = [
+    fit.sampled ? "A sample of pairs. " : "",
+    fit.curve ? "The dark line is the fit. " : "",
+    "Pick a pair, or drag a box round some, to see them on the map.",
+  ].join("");
 }
 
 if (fit) startShepard();

@@ -14,17 +14,18 @@ from qapviz.plot.fonts import shown
 from qapviz.plot.page.content import content
 from qapviz.plot.scene import Scene, caption
 
-SCRIPTS = ("data.js", "rows.js", "canvas.js", "marks.js", "map.js", "shepard.js", "panel.js")
+SCRIPTS = ("data", "rows", "canvas", "marks", "backdrop", "map", "shepard", "panel", "saving")
 
 
 def write_page(scene: Scene, path: PathLike) -> None:
     data = json.dumps(content(scene), default=_packed, separators=(",", ":"))
+    sentences = caption(scene.result, scene.map_notes)
     page = Template(_asset("page.html")).substitute(
         title=html.escape(shown(scene.title or "Map", 200)),
-        caption=html.escape(" ".join(caption(scene.result)) * scene.captioned),
+        caption=html.escape(shown(" ".join(sentences), 5000) * scene.captioned),
         style=_asset("page.css"),
         data=data.replace("<", "\\u003c"),  # so that no label can end the script
-        script="\n".join(map(_asset, SCRIPTS)),
+        script="\n".join(_asset(f"{name}.js") for name in SCRIPTS),
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")

@@ -1,0 +1,286 @@
+"""The options that turn a map and draw it. matplotlib is loaded only if something is drawn."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property, partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from qapviz.budget import Status
+from qapviz.cli.commands import UNNAMED
+from qapviz.cli.console import note, progress_bar
+from qapviz.common import checks, limits
+from qapviz.errors import InputError, some
+from qapviz.io.writing import PathLike
+from qapviz.maps import alignment, orientation
+from qapviz.problem.groups import Groups, as_groups
+from qapviz.result import Result, load
+
+SCREE_DIMENSIONS = 6
+NEED_NO_PICTURE = ("plot", "up", "left", "align", "vectors")
+
+Jobs = Iterator[Callable[[], object]]  # each makes one output
+
+
+def _option(text: str, *names: str, metavar: str | None = None, panel: str = "Pictures") -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+_turning = partial(_option, panel="Which way up")
+
+
+@dataclass(frozen=True)
+class Pictures:
+    plot: Annotated[
+        list[str] | None,
+        _option(
+            "Draw the map (.png, .svg, .pdf), or write a page to explore it (.html). A cell's "
+            "first number runs across a lattice map, and down a tile map. Repeat for other views, "
+            "as in shepard=fit.png: shepard, stress, pairs, scree, levels, progress, overlay.",
+            metavar="[VIEW=]FILE",
+        ),
+    ] = None
+    colour: Annotated[
+        str | None,
+        _option(
+            "Colour by this column of the table or the metadata; or stress, or none.",
+            "--colour",
+            "--color",
+            metavar="COLUMN",
+        ),
+    ] = None
+    classes: Annotated[
+        str | None,
+        _option("Columns whose numbers are codes. Alone: that of --colour.", metavar="[A,B,...]"),
+    ] = None
+    vectors: Annotated[
+        str | None,
+        _option(
+            "Fit variables to the map, and draw them as arrows or centroids: a table, or columns "
+            "of the metadata. Alone: all of those.",
+            metavar="[FILE|A,B,...]",
+        ),
+    ] = None
+    ellipses: Annotated[
+        str | None,
+        _option("Draw an ellipse round each group. Alone: those of --colour.", metavar="[COLUMN]"),
+    ] = None
+    features: Annotated[
+        str | None,
+        _option(
+            "Show where the table's columns lie, such as species: the N most abundant, or those "
+            "named. Alone: up to 60.",
+            metavar="[N|A,B,...]",
+        ),
+    ] = None
+    axes: Annotated[
+        str | None, _option("Which two or three axes to show, from 1.", metavar="1,3")
+    ] = None
+    images: Annotated[
+        str | None,
+        _option(
+            "Thumbnails: a folder of images named by label, or a column of their paths.",
+            metavar="FOLDER|COLUMN",
+        ),
+    ] = None
+    title: Annotated[str | None, _option("By default the data's name; '' for none.")] = None
+    caption: Annotated[
+        bool, _option("State the method, the stress and the proof.", "--caption/--no-caption")
+    ] = True
+    size: Annotated[
+        str | None,
+        _option("In inches, as 6x4, or as 85x60mm or 1200x800px; or a width.", metavar="WxH"),
+    ] = None
+    dpi: Annotated[float | None, _option("Pixels to the inch; by default 200.")] = None
+    against: Annotated[Path | None, _option("A saved result (.json) for the overlay.")] = None
+    up: Annotated[
+        str | None, _turning("Turn the map so that this object is at the top.", metavar="LABEL")
+    ] = None
+    left: Annotated[
+        str | None, _turning("Turn or mirror it so that this one is on the left.", metavar="LABEL")
+    ] = None
+    align: Annotated[
+        Path | None,
+        _turning("Turn it to match a saved result, or a table of labels and coordinates."),
+    ] = None
+
+    def own_inputs(self) -> list[PathLike]:
+        return [p for p in (self.against, self.align, self.vectors) if p and os.path.exists(p)]
+
+    def check_pictures(self, blank: Result, inputs: Sequence[PathLike]) -> None:
+        """Find what cannot be drawn, on a map whose objects need not have their places yet."""
+        if self._turns:
+            orientation.check_request(blank.labels, self.up, self.left, self.align)
+            if self.align is not None:
+                alignment.as_map(self._target(blank), blank.labels, None, partial=True)
+        if not self.plot:
+            in_use = [*NEED_NO_PICTURE, *["classes"] * (self.vectors is not None)]
+            for option in fields(Pictures):
+                if option.name not in in_use and getattr(self, option.name) != option.default:
+                    flag = "no-caption" if option.name == "caption" else option.name
+                    raise InputError(f"--{flag} is for a picture. Add --plot map.png.")
+            if self.vectors is None:
+                return
+        from qapviz.plot import drawing, figures, scene, thumbnails
+
+        blank, views = self._with_variables(blank), [view for view, _ in self._requests]
+        on_map = self._on_map(blank)
+        drawn = on_map | {"vectors": None}  # their figures are printed in any case
+        drawing.check_choices(views, blank.measure, against=self.against, **drawn)
+        figures.as_size(self.size, figures.as_dpi(self.dpi))
+        if self.colour is not None:
+            scene.check_colour(self.colour, blank.groups)
+        trial = self._scene(
+            replace(blank, coordinates=np.broadcast_to(0.0, blank.coordinates.shape))
+        )
+        _ = trial.shown_axes, trial.guides
+        if not trial.colouring.title and self.colour is None and blank.groups and "map" in views:
+            note(f"To colour the map, add --colour with one of: {some(blank.groups)}.")
+        if self.images is not None:
+            found = thumbnails.image_paths(self.images, blank.groups, blank.labels)
+            inputs = [*inputs, *filter(None, found)]
+        if self._other is not None and set(self._other.labels).isdisjoint(blank.labels):
+            raise InputError(f"{self.against} maps other objects. Give a map of the same data.")
+        for view, path in self._requests:
+            drawing.check_path(Path(path), view, [*inputs, *self.own_inputs()])
+        if len({os.path.realpath(path) for _, path in self._requests}) < len(views):
+            raise InputError("--plot names one file twice. Give each picture its own.")
+
+    def asks_for(self, view: str) -> bool:
+        return any(view == asked for asked, _ in self._requests)
+
+    def turned(self, result: Result) -> Result:
+        if not self._turns:
+            return result
+        target = None if self.align is None else self._target(result)
+        turned = result.orient(self.up, self.left, align=target)
+        moved_mask = np.any(result.mask != turned.mask)
+        if turned.pins != result.pins or moved_mask:
+            note("The pins and the mask have turned with the map, so they name other cells now.")
+        return turned
+
+    def drawings(self, result: Result, **settings: Any) -> Jobs:
+        """`settings` are the threads and the time limit for a scree plot's searches."""
+        for view, path in self._requests:
+            yield partial(self._draw, result, view, path, settings)
+
+    def variable_table(self, result: Result) -> str:
+        """What --vectors found, along the axes that are drawn."""
+        table = self._scene(self._with_variables(result)).guides.variables
+        assert table is not None
+        text = table.rename_axis(None).to_string(na_rep="", float_format="{:.3f}".format)
+        return f"\nFitted variables; p is from 999 permutations\n{text}"
+
+    def _draw(self, result: Result, view: str, path: str, settings: dict[str, Any]) -> None:
+        result = self._with_variables(result)
+        options: dict[str, Any] = {"colour": self.colour, "classes": _names(self.classes) or False}
+        options |= {"title": self.title, "caption": self.caption}
+        if not path.lower().endswith(".html"):
+            options |= {"size": self.size, "dpi": self.dpi}
+        if view == "map":
+            options |= self._on_map(result)
+        elif view == "overlay":
+            options["against"] = self._other
+        elif view == "scree":
+            options["stresses"] = _stresses(result, settings)
+        result.plot(path, view=view, **options)
+
+    def _scene(self, result: Result) -> Any:
+        from qapviz.plot.scene import Scene
+
+        options = self._on_map(result)
+        options |= {"images": None, "classes": _names(self.classes)}
+        colour = (
+            "none" if self.colour == "stress" and "stress" not in result.groups else self.colour
+        )
+        return Scene(result, result.problem, colour, **options)
+
+    def _on_map(self, result: Result) -> dict[str, Any]:
+        features = self.features
+        return {
+            "images": self.images,
+            "axes": None if self.axes is None else [_whole(k) for k in self.axes.split(",")],
+            "vectors": list(self._variables(result)) or _names(self.vectors, result.groups),
+            "ellipses": True if self.ellipses == UNNAMED else self.ellipses,
+            "features": int(features) if features and features.isdecimal() else _names(features),
+        }
+
+    def _variables(self, result: Result) -> Groups:
+        """The columns of the file that --vectors names, if it names one."""
+        is_file = self.vectors is not None and os.path.exists(self.vectors)
+        return self._read(self.vectors, result.labels) if is_file else {}
+
+    def _with_variables(self, result: Result) -> Result:
+        return replace(result, groups=result.groups | self._variables(result))
+
+    def _target(self, result: Result) -> Any:
+        assert self.align is not None
+        if self.align.suffix.lower() == ".json":
+            return load(self.align)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* has no row for")  # a few places are enough
+            columns = self._read(self.align, result.labels)
+        numeric = [name for name, values in columns.items() if str not in map(type, values)]
+        names = alignment.coordinate_columns(numeric) or numeric
+        if not names:
+            raise InputError(f"{self.align} has no coordinates. Give the columns x and y.")
+        return np.array([columns[name] for name in names], float).T
+
+    @cached_property
+    def _read(self) -> Callable[[Any, tuple[str, ...]], Groups]:
+        from qapviz.io.data.companions import read_variables
+
+        return cache(lambda path, labels: as_groups(read_variables(path, labels), labels))
+
+    @property
+    def _turns(self) -> bool:
+        return (self.up, self.left, self.align) != (None, None, None)
+
+    @cached_property
+    def _requests(self) -> list[tuple[str, str]]:
+        """A view and a path for each --plot."""
+        return [_view_and_path(request) for request in self.plot or ()]
+
+    @cached_property
+    def _other(self) -> Result | None:
+        return None if self.against is None else load(self.against)
+
+
+def _names(text: str | None, whole: Any = ()) -> Any:
+    """A list from A,B,..., unless the text is one of the `whole` names; True for a bare flag."""
+    if text is None or text == UNNAMED:
+        return text and True
+    return [text] if text in whole else [name.strip() for name in text.split(",")]
+
+
+def _whole(text: str) -> int | str:
+    return int(text) if text.strip().isdecimal() else text
+
+
+def _view_and_path(request: str) -> tuple[str, str]:
+    from qapviz.plot.views import VIEWS
+
+    named = re.fullmatch(r"([A-Za-z]+)=(.+)", request)
+    if named is None:
+        return "map", request
+    return checks.choice("view", named[1], VIEWS), os.path.expanduser(named[2])
+
+
+def _stresses(result: Result, settings: dict[str, Any]) -> Any:
+    from qapviz.api.scree import stress_by_dimension
+    from qapviz.diagnostics import problem_of
+
+    if result.status == Status.INTERRUPTED and settings:
+        raise InputError("The run was interrupted, so the scree plot's searches are not begun.")
+    most = min(max(SCREE_DIMENSIONS, result.coordinates.shape[1] + 1), limits.DIMENSIONS)
+    problem = problem_of(result, None)
+    with progress_bar() as progress:
+        return stress_by_dimension(
+            problem, min(most, len(problem)), seed=result.seed, progress=progress, **settings
+        )

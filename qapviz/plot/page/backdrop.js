@@ -1,0 +1,100 @@
+// What lies under the dots: the sites, the flows, and the vectors, ellipses and features.
+// Each function gets `at`, which takes a point of the map to the screen.
+
+const [outlines, closedCells] = [data.outlines, data.closed].map(polygonsOf);
+const spots = rowsOf(data.spots, data.axes.length);
+
+function drawSites(pen, at, scale) {
+  Object.assign(pen, { strokeStyle: FAINT, fillStyle: "#70757d40", lineWidth: 1 });
+  for (const [cells, paint] of [[outlines, "stroke"], [closedCells, "fill"]]) {
+    for (const corners of cells) {
+      trace(pen, corners.map(at));
+      pen[paint]();
+    }
+  }
+  pen.strokeStyle = "#b4b8be";
+  for (const spot of spots) {
+    pen.beginPath();
+    pen.arc(...at(spot), spots.length > 500 ? 2 : 7, 0, 2 * Math.PI);
+    pen.stroke();
+  }
+  strokeLines(pen, gridLines(scale).map((line) => line.flatMap(at)), FAINT);
+}
+
+// The lattice where it can be seen; in three dimensions, the edges of a box.
+function gridLines(scale) {
+  if (turnable) {
+    return boxCorners.flatMap((from) =>
+      [0, 1, 2].filter((k) => from[k] < 0).map((k) => [from, from.with(k, -from[k])]));
+  }
+  if (data.heights) {
+    const borders = Array.from(data.borders ?? [], (x) => [[x, 0], [x, extent.spans[1]]]);
+    return [[[-0.52], [0.52]], ...borders];
+  }
+  if (!data.lattice || data.lattice.pitch * scale < 5) return [];
+  const { shape, pitch, corner } = data.lattice;
+  const high = corner.map((low, axis) => low + shape[axis] * pitch);
+  return shape.flatMap((side, axis) => Array.from({ length: side + 1 },
+    (_, k) => [corner, high].map((end) => end.with(axis, corner[axis] + k * pitch))));
+}
+
+// The cells' numbers, along the top and the left of the grid, or of the window if that is nearer.
+function drawCellNumbers(pen, at, scale) {
+  const { shape, pitch = 1, corner } = data.lattice ?? {};
+  if (!data.numbered && shape?.length !== 2) return;
+  const [across, upright] = data.numbered ?? shape.map(
+    (side, axis) => Array.from({ length: side }, (_, k) => corner[axis] + (k + 0.5) * pitch));
+  const [left, top] = at([across[0], data.tiles ? upright[0] : upright.at(-1)])
+    .map((x) => Math.max(x - 0.56 * pitch * scale - 9, 10));
+  const step = 2 ** Math.max(0, Math.ceil(Math.log2(24 / (pitch * scale))));
+  Object.assign(pen, { font: FONT.replace("12", "10"), fillStyle: "#8d9299", textAlign: "center" });
+  for (let k = 0; k < across.length; k += step) pen.fillText(String(k), at([across[k], 0])[0], top);
+  for (let k = 0; k < upright.length; k += step) pen.fillText(String(k), left, at([0, upright[k]])[1]);
+  Object.assign(pen, { font: FONT, textAlign: "left" });
+}
+
+// Bowed, or the flows along one row would hide each other.
+function drawFlows(pen) {
+  const some = state.chosen === null ? flows.slice(0, data.flows?.drawn) : state.partners;
+  for (const one of data.flows ? some.toReversed() : []) {
+    const [[x0, y0, x1, y1], share] = [segmentOf(one), one.given / flows[0].given];
+    Object.assign(pen, { strokeStyle: "#6c98bc", lineWidth: 0.4 + 5 * share, globalAlpha: 0.25 + 0.55 * share });
+    pen.beginPath();
+    pen.moveTo(x0, y0);
+    pen.quadraticCurveTo((x0 + x1) / 2 + 0.12 * (y1 - y0), (y0 + y1) / 2 - 0.12 * (x1 - x0), x1, y1);
+    pen.stroke();
+  }
+  pen.globalAlpha = 1;
+}
+
+// Returns the labels that go with them.
+function drawGuides(pen, at) {
+  const { origin, marks = [], ellipses = [] } = data.guides ?? {};
+  for (const [outline, colour] of ellipses) {
+    trace(pen, outline.map(at));
+    Object.assign(pen, { fillStyle: `${colour}21`, strokeStyle: colour, lineWidth: 1 });
+    pen.fill();
+    pen.stroke();
+  }
+  return marks.map(({ kind, name, place, colour }) => {
+    const [x, y] = at(place);
+    pen.fillStyle = colour;
+    if (kind === "feature") fillDot(pen, x, y, 2);
+    if (kind === "centroid") strokeLines(pen, [[x - 5, y, x + 5, y], [x, y - 5, x, y + 5]], colour, 2);
+    if (kind === "vector") {
+      const [x0, y0] = at(origin);
+      const back = Math.atan2(y0 - y, x0 - x);
+      const barbs = [-0.35, 0.35].map((turn) => [x + 10 * Math.cos(back + turn), y + 10 * Math.sin(back + turn)]);
+      strokeLines(pen, [[x0, y0], ...barbs].map((end) => [x, y, ...end]), colour, 1.4);
+    }
+    return { text: name, x, y, colour, style: kind === "feature" ? "italic" : "bold" };
+  });
+}
+
+function drawScaleBar(pen, scale) {
+  const length = roundLength(110 / scale);
+  const [end, y] = [20 + length * scale, map.height - 8.5];
+  strokeLines(pen, [[20, y, end, y], [20, y - 3, 20, y + 3], [end, y - 3, end, y + 3]], GREY);
+  pen.fillStyle = GREY;
+  pen.fillText(formatLength(length), end + 6, y);
+}
