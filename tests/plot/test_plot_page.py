@@ -1,16 +1,24 @@
 """The page in headless Chromium, with the network off."""
 
+import csv
 import dataclasses
+import functools
+import io
+import itertools
 import os
 import shutil
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from PIL import Image
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
 from qapviz.common import limits
+from qapviz.plot.figures import PALETTE
 from qapviz.plot.page import rows
 
 FLAGS = [
@@ -21,21 +29,29 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+DEVICES = {
+    "desktop": {"viewport": {"width": 900, "height": 700}},
+    "phone": {"viewport": {"width": 390, "height": 740}, "has_touch": True, "is_mobile": True},
+}
+on_both = pytest.mark.parametrize("device", DEVICES)
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 NEXT_FRAME = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
-# The middle of the pixels of one colour on a canvas, in the window; or null.
-FIND_COLOUR = """(canvas, colour) => {
+# Where a canvas has each of some colours: lists of places in the window.
+FIND_COLOURS = """(canvas, colours) => {
   const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
   copy.drawImage(canvas, 0, 0);
   const { data, width } = copy.getImageData(0, 0, canvas.width, canvas.height);
   const { left, top } = canvas.getBoundingClientRect();
-  let [x, y, found] = [0, 0, 0];
-  for (let k = 0; k < data.length / 4; k++) {
-    if (data[4 * k + 3] > 250 && colour.every((part, c) => Math.abs(data[4 * k + c] - part) < 6)) {
-      [x, y, found] = [x + (k % width), y + Math.floor(k / width), found + 1];
+  return colours.map(([r, g, b]) => {
+    const found = [];
+    for (let k = 0; k < data.length; k += 4) {
+      const off = Math.abs(data[k] - r) + Math.abs(data[k + 1] - g) + Math.abs(data[k + 2] - b);
+      if (off < 12 && data[k + 3] > 250) {
+        found.push(left + ((k / 4) % width) + 0.5, top + Math.floor(k / 4 / width) + 0.5);
+      }
     }
-  }
-  return found ? [left + x / found, top + y / found] : null;
+    return found.join();
+  });
 }"""
 RED, LIME, BLUE, INK = (255, 0, 0), (0, 255, 0), (0, 0, 255), (0x1D, 0x23, 0x29)
 NEAR, WORST = (0x1A, 0x1A, 0xFF), (0xFF, 0, 0xB4)
@@ -59,25 +75,40 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def window(browser):
-    return browser.new_context(offline=True, viewport={"width": 900, "height": 700}).new_page()
+def windows(browser):
+    """Each device's window, made on first use."""
+
+    @functools.cache
+    def window_of(device):
+        return browser.new_context(offline=True, **DEVICES[device]).new_page()
+
+    return window_of
 
 
 @pytest.fixture
-def show(window, tmp_path):
+def device():
+    return "desktop"
+
+
+@pytest.fixture
+def show(windows, device, tmp_path):
     """Opens a result's page. The test fails if the page logs anything or asks for another file."""
-    path, faults = tmp_path / "map.html", []
+    window, path, faults = windows(device), tmp_path / "map.html", []
     listeners = {
         "console": lambda message: faults.append(message.text),
         "pageerror": lambda error: faults.append(error),
-        "request": lambda asked: asked.url == path.as_uri() or faults.append(asked.url),
+        "request": lambda asked: (
+            asked.url.startswith((path.as_uri(), "blob:")) or faults.append(asked.url)
+        ),
     }
     for event, listener in listeners.items():
         window.on(event, listener)
 
+    visits = itertools.count()
+
     def open_page(result, **options):
         result.plot(path, **options)
-        window.goto(path.as_uri())
+        window.goto(f"{path.as_uri()}?{next(visits)}")
         window.evaluate(NEXT_FRAME)
         return window
 
@@ -98,9 +129,71 @@ def table(page, name):
     return page.eval_on_selector_all(f"#{name} tbody tr", cells)
 
 
-def find(page, canvas, colour):
+def painted(page, canvas, *colours):
+    """For each colour, its pixels' places in the window."""
     page.evaluate(NEXT_FRAME)
-    return page.eval_on_selector(canvas, FIND_COLOUR, colour)
+    found = page.eval_on_selector(canvas, FIND_COLOURS, colours)
+    return [np.array(text.split(",") if text else [], float).reshape(-1, 2) for text in found]
+
+
+def find(page, canvas, colour):
+    """The middle of the pixels of one colour, or None."""
+    (pixels,) = painted(page, canvas, colour)
+    return pixels.mean(axis=0) if len(pixels) else None
+
+
+def is_touched(page):
+    return page.viewport_size["width"] < 500
+
+
+def press(page, selector):
+    (page.tap if is_touched(page) else page.click)(selector)
+
+
+def stroke(page, *fingers):
+    """Each finger, or the mouse, goes from one place to another."""
+    paths = np.array([np.linspace(start, end, 5) for start, end in fingers]).swapaxes(0, 1)
+    if not is_touched(page):
+        page.mouse.move(*paths[0, 0])
+        page.mouse.down()
+        page.mouse.move(*paths[-1, 0], steps=2)
+        page.mouse.up()
+        return
+    session = page.context.new_cdp_session(page)
+    for kind, places in zip(["Start", *["Move"] * 4, "End"], [*paths.tolist(), []], strict=True):
+        points = [{"x": x, "y": y, "id": k} for k, (x, y) in enumerate(places)]
+        session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    session.detach()
+
+
+def shepard_place(page, result, given, drawn):
+    page.locator("#shepard").scroll_into_view_if_needed()
+    box, pairs = page.locator("#shepard").bounding_box(), result.diagnostics().shepard
+    top = 1.04 * max(pairs.dissimilarity.max(), pairs.distance.max())
+    across, up = given / top * (box["width"] - 66), drawn / top * (box["height"] - 44)
+    return np.array([box["x"] + 58 + across, box["y"] + box["height"] - 36 - up])
+
+
+def saved(page, kind):
+    with page.expect_download() as download:
+        press(page, f"#save-{kind}")
+    return download.value.path().read_bytes()
+
+
+def marking(result, **colours):
+    """A colour for each object: grey, or red, lime or blue for the one that is named so."""
+    codes = {"red": "#ff0000", "lime": "#00ff00", "blue": "#0000ff"}
+    by_label = {label: codes[name] for name, label in colours.items()}
+    return [by_label.get(label, "#999999") for label in result.labels]
+
+
+def within(pixels, place, reach):
+    return int((np.linalg.norm(pixels - place, axis=1) < reach).sum())
+
+
+@pytest.fixture(scope="module")
+def free_europe():
+    return qv.solve(qv.instances.load("eurodist"), threads=1)
 
 
 def test_search_and_choose(show, europe):
@@ -146,10 +239,7 @@ def test_the_shepard_diagram_and_the_map_are_linked(show, map_of):
     page.mouse.move(x, y)
     assert page.inner_text("#tip") == "a \N{EN DASH} b\ngiven 5, drawn 3"
     assert find(page, "#map canvas + canvas", INK) is not None
-    page.mouse.move(x - 9, y - 9)
-    page.mouse.down()
-    page.mouse.move(x + 9, y + 9, steps=2)
-    page.mouse.up()
+    stroke(page, [(x - 9, y - 9), (x + 9, y + 9)])
     assert table(page, "marked") == [["a \N{EN DASH} b", "5", "3"]]
     choose(page, "a")
     assert find(page, "#shepard canvas", NEAR) == pytest.approx([x, y], abs=1.5)
@@ -235,3 +325,229 @@ def test_ten_thousand_objects_fit_in_ten_megabytes(show, map_of, tmp_path):
     choose(page, "Sample 42")
     nearest = np.argsort(cdist(points[[42]], points)[0])[1]
     assert table(page, "nearest")[0][0] == f"Sample {nearest}"
+
+
+@on_both
+def test_a_pair_that_is_near_and_badly_drawn_has_both_marks(show, free_europe):
+    page = show(free_europe, colour=marking(free_europe, red="Milan"))
+    choose(page, "Rome")
+    assert all("Milan" in [row[0] for row in table(page, name)] for name in ("nearest", "worst"))
+    milan, near, worst = painted(page, "#map canvas", RED, NEAR, WORST)
+    assert min(within(marks, milan.mean(axis=0), 13) for marks in (near, worst)) > 15
+    given, drawn = next(row[1:] for row in table(page, "worst") if row[0] == "Milan")
+    place = shepard_place(page, free_europe, float(given), float(drawn))
+    assert min(within(x, place, 7) for x in painted(page, "#shepard canvas", NEAR, WORST)) > 3
+    groups = 255 * np.array([to_rgb(colour) for colour in PALETTE])
+    assert cdist([NEAR, WORST], groups).min() > 90
+
+
+@on_both
+def test_a_box_replaces_the_chosen_objects_marks(show, free_europe):
+    page = show(free_europe, colour=marking(free_europe, red="Rome", lime="Athens"))
+    choose(page, "Rome")
+    _, given, drawn = table(page, "worst")[0]
+    place = shepard_place(page, free_europe, float(given), float(drawn))
+    stroke(page, [place - (14, 5), place + (14, 5)])
+    assert [row[0] for row in table(page, "marked")] == ["Rome \N{EN DASH} Athens"]
+    rome, athens, near, worst, line = painted(
+        page, "#map canvas", RED, LIME, NEAR, WORST, (180, 182, 185)
+    )
+    assert len(near) == len(worst) == 0
+    assert within(line, (rome.mean(axis=0) + athens.mean(axis=0)) / 2, 25) > 0
+
+
+@on_both
+def test_the_view_and_the_tables_can_be_saved(show, map_of):
+    result = map_of([[0, 0], [3, 0], [0, 4]], labels=["=1+1", 'a "<b>"', "c"])
+    page = show(result, colour=marking(result, red="c"), title="Three")
+    choose(page, "=1+1")
+    assert page.evaluate("document.elementFromPoint(150, 250).matches('canvas:first-child')")
+    box, red = page.locator("#map").bounding_box(), find(page, "#map canvas", RED)
+    image = Image.open(io.BytesIO(saved(page, "png")))
+    assert image.getpixel(tuple(3 * (red - (box["x"], box["y"])).astype(int)))[:3] == RED
+    assert image.getextrema()[3:] in ((), ((255, 255),))
+    drawing = ElementTree.fromstring(saved(page, "svg"))
+    assert {*result.labels, "Three"} <= {part.text for part in drawing}
+    assert {"#ff0000", "#ffffff"} <= {part.get("fill") for part in drawing}
+    rows = list(csv.reader(io.StringIO(saved(page, "csv").decode("utf-8-sig"))))
+    assert rows[1:3] == [
+        ["nearest", "'=1+1", 'a "<b>"', "3", "3"],
+        ["nearest", "'=1+1", "c", "4", "4"],
+    ]
+
+
+@on_both
+def test_the_address_holds_the_choice_and_the_view(show, free_europe):
+    page = show(free_europe, colour=marking(free_europe, red="Paris"))
+    choose(page, "Hook of")
+    press(page, "#zoom-in")
+    page.wait_for_url("**zoom=1.6*")
+    before = find(page, "#map canvas", RED)
+    page.reload()
+    assert page.inner_text("h2") == "Hook of Holland"
+    assert find(page, "#map canvas", RED) == pytest.approx(before, abs=1)
+
+
+@on_both
+def test_print_keeps_the_axes_equal_and_has_no_buttons(show, map_of):
+    page = show(map_of([[0, 0], [1, 0], [0, 1]]), colour=["#ff0000", "#00ff00", "#0000ff"])
+    # A printer gets the canvas as it was, in a box of another shape.
+    page.evaluate("window.requestAnimationFrame = () => {}")
+    page.emulate_media(media="print")
+    try:
+        assert not page.locator("nav").is_visible()
+        pixels = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), int)
+    finally:
+        page.emulate_media(media="null")
+        page.reload()
+    red, lime, blue = (
+        np.argwhere(abs(pixels - c).sum(axis=2) < 90).mean(axis=0) for c in (RED, LIME, BLUE)
+    )
+    assert np.linalg.norm(lime - red) == pytest.approx(np.linalg.norm(blue - red), rel=0.02)
+
+
+@pytest.mark.parametrize("device", ["phone"])
+def test_fingers_zoom_scroll_choose_and_clear(show, free_europe):
+    page = show(free_europe, colour=marking(free_europe, red="Paris", lime="Geneva"))
+    paris, geneva = (x.mean(axis=0) for x in painted(page, "#map canvas", RED, LIME))
+    step = np.array([30, 0])
+    stroke(page, [paris - step, paris - 2 * step], [paris + step, paris + 2 * step])
+    after = [x.mean(axis=0) for x in painted(page, "#map canvas", RED, LIME)]
+    assert np.array(after) == pytest.approx(np.array([paris, 2 * geneva - paris]), abs=3)
+    page.touchscreen.tap(*paris)
+    assert page.inner_text("h2") == "Paris"
+    assert page.locator("#nearest button").first.bounding_box()["height"] >= 44
+    press(page, "#clear")
+    assert page.locator("h2").count() == 0
+    assert find(page, "#map canvas", NEAR) is None
+    stroke(page, [paris, paris - (0, 150)])
+    page.wait_for_function("() => scrollY > 50")
+    assert find(page, "#map canvas", RED)[0] == pytest.approx(paris[0], abs=3)
+
+
+@on_both
+def test_long_lists_are_sorted_and_say_how_many_more(show, free_europe, map_of):
+    page = show(free_europe)
+    stroke(page, [shepard_place(page, free_europe, *at) for at in ((0, 0), (4700, 4700))])
+    errors = [abs(float(given) - float(drawn)) for _, given, drawn in table(page, "marked")]
+    assert len(errors) == 50
+    assert (np.diff(errors) <= 1.5).all()  # the table rounds
+    assert page.inner_text(".more") == "and 160 more"
+    lesmis = qv.instances.load("lesmis")
+    page = show(map_of(np.random.default_rng(0).random((77, 2)), lesmis))
+    choose(page, "Valjean")
+    few = len(painted(page, "#map canvas", NEAR)[0])
+    assert page.inner_text(".more") == "and 28 more at 1"
+    press(page, ".more")
+    assert len(table(page, "nearest")) == 36
+    assert len(painted(page, "#map canvas", NEAR)[0]) > 2 * few
+
+
+def test_ties_are_counted_where_the_page_lacks_the_pairs(show, map_of):
+    star = qv.Problem(qv.Problem.from_graph(nx.star_graph(310)).dissimilarities)
+    page = show(map_of(np.random.default_rng(0).random((311, 2)), star))
+    choose(page, "1")
+    assert "and 302 more at 1" in page.inner_text("#details")
+
+
+@on_both
+def test_identical_objects_stay_together_at_any_zoom(show, map_of):
+    result = map_of([[0, 0], [0, 0], [1, 1], [2, 0]], labels=["102", "143", "a", "b"])
+    page = show(result, colour=marking(result, red="102", lime="143"))
+    choose(page, "102")
+    assert "at the same place as 143" in page.inner_text("#details")
+    page.evaluate("for (let k = 0; k < 12; k++) document.getElementById('zoom-in').click()")
+    red, lime, disc = painted(page, "#map canvas", RED, LIME, (228, 229, 231))
+    assert 6 < np.linalg.norm(red.mean(axis=0) - lime.mean(axis=0)) < 14
+    assert within(disc, (red.mean(axis=0) + lime.mean(axis=0)) / 2, 12) > 20
+
+
+@on_both
+def test_the_chosen_object_stays_in_view(show, map_of):
+    result = map_of(np.r_[np.eye(3), -np.eye(3)], labels=list("abcdef"))
+    page = show(result, colour=marking(result, red="a"))
+    choose(page, "a")
+    page.locator("#map").scroll_into_view_if_needed()
+    start = find(page, "#map canvas", RED)
+    page.evaluate("for (let k = 0; k < 5; k++) document.getElementById('zoom-in').click()")
+    stroke(page, [(60, 300), (330, 320)])
+    assert find(page, "#map canvas", RED) == pytest.approx(start, abs=1.5)
+    if is_touched(page):
+        stroke(page, [(60, 300), (20, 300)], [(80, 300), (170, 300)])
+    else:
+        page.mouse.move(60, 300)
+        page.mouse.wheel(0, -1500)
+    assert find(page, "#map canvas", RED) is not None
+
+
+@on_both
+def test_numbers_accents_groups_and_arrow_keys(show, map_of):
+    groups = {"land": ["Poland", "Poland", "Norway"], "people": [1345678, 0.5, 7]}
+    result = map_of([[0, 0], [3, 0], [0, 4]], labels=["Łódź", "Kraków", "Tromsø"], groups=groups)
+    page = show(result, colour="people")
+    choose(page, "lodz")
+    assert "people: 1345678" in page.inner_text("#details")
+    assert "1345678" in page.inner_text("#key")
+    page = show(result)
+    page.fill("#search", "poland")
+    assert page.locator("#matches button").count() == 2
+    poles, ink = painted(page, "#map canvas", (0xE6, 0x9F, 0), INK)
+    assert all(within(ink, place, 9) for place in poles[[0, -1]])
+    for key in ("ArrowDown", "ArrowDown", "ArrowUp", "ArrowDown", "Enter"):
+        page.press("#search", key)
+    assert page.inner_text("h2") == "Kraków"
+
+
+def test_a_short_window_cuts_no_table_off(show, free_europe):
+    page = show(free_europe)
+    page.set_viewport_size({"width": 900, "height": 320})
+    try:
+        choose(page, "Rome")
+        lists, last = (page.locator(x).last.bounding_box() for x in ("#lists", "#worst tr"))
+        assert last["y"] + last["height"] <= lists["y"] + lists["height"] + 1
+        page.locator("#worst button").last.click()
+        assert page.inner_text("h2") != "Rome"
+    finally:
+        page.set_viewport_size(DEVICES["desktop"]["viewport"])
+
+
+def test_hexagons_flows_and_a_table_of_sites(show):
+    problem = qv.Problem([[0, 1, 9], [1, 0, 9], [9, 9, 0]], labels=list("abc"))
+
+    def at(*assignment):
+        return lambda run, *, sites: run.on_sites(sites, assignment)
+
+    tiles = qv.solve(problem, at(0, 1, 2), sites=qv.Sites.hexagonal(2))
+    tiles = dataclasses.replace(tiles, details={"favour": "distances"})
+    page = show(tiles, colour=["#ff0000", "#00ff00", "#0000ff"], labels=False)
+    a, b, c = (x.mean(axis=0) for x in painted(page, "#map canvas", RED, LIME, BLUE))
+    assert cdist([a, b], [c]) == pytest.approx(b[0] - a[0], rel=0.02)
+    walks = qv.Sites.from_distances([[0, 1, 2], [1, 0, 7], [2, 7, 0]], labels=list("PQR"))
+    page = show(qv.solve(problem, at(0, 1, 2), sites=walks))
+    choose(page, "b")
+    assert "site Q" in page.inner_text("#details")
+    assert table(page, "nearest") == [["a", "1", "1"], ["c", "9", "7"]]
+    flows = qv.Problem.from_flows([[0, 5, 0], [1, 0, 2], [0, 0, 0]], walks.table)
+    page = show(qv.score(flows, [2, 0, 1]))
+    choose(page, "2")
+    assert table(page, "flows") == [["1", "6", "2"], ["3", "2", "1"]]
+
+
+def test_an_ordinal_map_in_five_dimensions(show):
+    problem = qv.instances.load("dune", metric="bray", scaling="ordinal")
+    result = qv.score(problem, np.random.default_rng(0).random((20, 5)))
+    page = show(result, axes=(2, 4), vectors="A1", ellipses="Management", features=5)
+    assert "Axes 2 and 4 of 5" in page.inner_text("header")
+    curve, features = (
+        painted(page, f"#{name} canvas", colour)[0]
+        for name, colour in (("shepard", INK), ("map", (0x8A, 0x5A, 0x44)))
+    )
+    assert np.ptp(curve[:, 0]) > 150
+    assert len(features) > 5
+    worst = result.diagnostics().worst_pairs
+    choose(page, result.labels[worst.first[0]])
+    name, _, drawn = table(page, "worst")[0]
+    assert (name, float(drawn)) == (
+        result.labels[worst.second[0]],
+        pytest.approx(worst.distance[0], rel=1e-3),
+    )
