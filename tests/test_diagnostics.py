@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.spatial.distance import cdist
+from scipy.optimize import isotonic_regression
+from scipy.spatial.distance import cdist, pdist
 
 import qapviz as qv
 from qapviz import diagnostics
@@ -77,3 +78,47 @@ def test_other_data_are_refused():
     result = any_map(qv.instances.load("voting"))
     with pytest.raises(qv.InputError, match="21 objects"):
         result.diagnostics(qv.instances.load("eurodist"))
+
+
+@given(
+    st.integers(0, 999),
+    st.sampled_from([("interval", None), ("ordinal", "primary"), ("ordinal", "secondary")]),
+    st.sampled_from([3, 1000]),
+)
+def test_disparities_are_those_of_a_regression(seed, kind, values):
+    random = np.random.default_rng(seed)
+    given, weights = random.integers(1, values + 1, 36) * 1.0, random.random(36) + 0.1
+    noisy = given * (1 + 1e-15 * random.integers(3, size=36))
+    result = any_map(
+        qv.Problem(noisy, weights=weights, scaling=kind[0], ties=kind[1] or "primary"), seed
+    )
+    drawn = pdist(result.coordinates)
+    if kind[0] == "interval":
+        fitted = np.polyval(np.polyfit(given, drawn, 1, w=weights**0.5), given)
+    else:
+        keys = given + 1e-3 * drawn * (kind[1] == "primary")
+        block = np.unique(keys, return_inverse=True)[1]
+        sizes = np.bincount(block, weights)
+        fitted = isotonic_regression(np.bincount(block, weights * drawn) / sizes, weights=sizes).x[
+            block
+        ]
+    found = result.diagnostics()
+    assert found.disparities == pytest.approx(fitted)
+    assert found.shepard.cost == pytest.approx(
+        weights * (drawn - fitted) ** 2 / (weights @ drawn**2)
+    )
+    assert found.stress_per_object.sum() == pytest.approx(result.stress1**2)
+
+
+def test_an_alignment_to_other_units_changes_no_diagnostic():
+    result = any_map(qv.instances.load("voting"))
+    scaled = result.align(50 * result.coordinates, scale=True)
+    assert scaled.diagnostics().shepard.cost == pytest.approx(result.diagnostics().shepard.cost)
+
+
+def test_data_that_give_another_objective_are_refused():
+    problem = qv.instances.load("voting")
+    doubled = qv.Problem(2 * problem.dissimilarities, labels=problem.labels)
+    for use in (any_map(problem).diagnostics, any_map(problem).plot):
+        with pytest.raises(qv.InputError, match="these data and this map give"):
+            use(problem=doubled)

@@ -7,26 +7,14 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
+from drawn import dots_of, places, words
 from matplotlib.colors import to_hex
-from matplotlib.text import Text
 from PIL import Image
 from scipy.spatial.distance import pdist
 
 import qapviz as qv
 from qapviz.budget import Status
 from qapviz.plot.figures import PALETTE
-
-
-def dots_of(ax):
-    return [c for c in ax.collections if (c.get_gid() or "").startswith("dots")]
-
-
-def places(ax):
-    return np.vstack([collection.get_offsets() for collection in dots_of(ax)]).data
-
-
-def words(ax):
-    return " ".join(text.get_text() for text in ax.figure.findobj(Text)).replace("\n", " ")
 
 
 def test_a_bare_plot_is_a_pyplot_figure_with_equal_axes(map_of):

@@ -433,6 +433,7 @@ def test_long_lists_are_sorted_and_say_how_many_more(show, free_europe, map_of):
     assert len(errors) == 50
     assert (np.diff(errors) <= 1.5).all()  # the table rounds
     assert page.inner_text(".more") == "and 160 more"
+    assert 0 < page.locator("#shepard").bounding_box()["y"] < 600
     lesmis = qv.instances.load("lesmis")
     page = show(map_of(np.random.default_rng(0).random((77, 2)), lesmis))
     choose(page, "Valjean")

@@ -169,5 +169,5 @@ for (const [id, factor] of [["zoom-in", 1.6], ["zoom-out", 1 / 1.6]]) {
 $("reset").onclick = () => changeView(HOME);
 $("hint").textContent = matchMedia("(pointer: coarse)").matches
   ? `Tap an object. Two fingers zoom and move the map${turnable ? "; one turns it sideways" : ""}.`
-  : `Scroll to zoom, drag to ${turnable ? "turn, shift-drag to " : ""}move, click to choose.`;
+  : `Scroll to zoom, drag to ${turnable ? "turn, shift-drag to " : ""}move.`;
 sheet?.addEventListener("load", () => map.redraw());

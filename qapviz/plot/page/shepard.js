@@ -88,25 +88,34 @@ function startShepard() {
     pen.strokeRect(left, upper, right - left, lower - upper);
   }
 
+  // The table above changes its length, and the diagram must not run from under the pointer.
+  function markInPlace(box) {
+    const before = $("fit").getBoundingClientRect().top;
+    markBox(box);
+    for (const scroller of [$("fit").parentElement, window]) {
+      scroller.scrollBy(0, $("fit").getBoundingClientRect().top - before);
+    }
+  }
+
   layers.onPointer({
     move: (place, event) => hover(null, closest(activePairs(), placeOf, place, 10), event),
     click(place, reach) {
       const one = closest(activePairs(), placeOf, place, 10 * reach);
-      markBox(one && boxOf(...[-0.01, 0.01].map((d) => valuesAt(placeOf(one).map((x) => x + d)))));
+      markInPlace(one && boxOf(...[-0.01, 0.01].map((d) => valuesAt(placeOf(one).map((x) => x + d)))));
     },
     drag(place, _, start) {
       dragged = boxOf(valuesAt(place), valuesAt(start));
       hover(null, null);
     },
     drop() {
-      markBox(dragged);
+      markInPlace(dragged);
       dragged = null;
     },
   });
   $("shepard-note").textContent = [
     fit.sampled ? "A sample of pairs. " : "",
     fit.curve ? "The dark line is the fit. " : "",
-    "Pick a pair, or drag a box round some, to see them on the map.",
+    "Pick or box pairs to see them on the map.",
   ].join("");
 }
 

@@ -1,0 +1,16 @@
+"""What a picture shows, read back from its Axes."""
+
+import numpy as np
+from matplotlib.text import Text
+
+
+def dots_of(ax):
+    return [c for c in ax.collections if (c.get_gid() or "").startswith("dots")]
+
+
+def places(ax):
+    return np.vstack([collection.get_offsets() for collection in dots_of(ax)]).data
+
+
+def words(ax):
+    return " ".join(text.get_text() for text in ax.figure.findobj(Text)).replace("\n", " ")
