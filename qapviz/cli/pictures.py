@@ -111,7 +111,7 @@ class Pictures:
     ] = None
 
     def own_inputs(self) -> list[PathLike]:
-        return [p for p in (self.against, self.align, self.vectors) if p and os.path.exists(p)]
+        return [p for p in (self.align, self.vectors) if p and os.path.exists(p)]
 
     def check_pictures(self, blank: Result, inputs: Sequence[PathLike]) -> None:
         """Find what cannot be drawn, on a map whose objects need not have their places yet."""

@@ -22,7 +22,7 @@ SKIPPED_LINES = "The finest lattices show only some of their lines."
 
 
 def levels_of(result: Map) -> list[Step]:
-    levels = [step for step in result.history if step.cells is not None]
+    levels = [step for step in result.history if step.cells is not None and step.lattice]
     if not levels:
         raise no_levels(result.method)
     return levels
