@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from qapviz.result import Result, Step, load
     from qapviz.sites import Sites
     from qapviz.studies.comparison import compare
+    from qapviz.studies.reporting import Report, report
     from qapviz.subproblem import Subproblem
 
 __version__ = "0.2.0"
@@ -38,6 +39,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Relaxation",
+    "Report",
     "Result",
     "Run",
     "Sites",
@@ -55,6 +57,7 @@ __all__ = [
     "model_size",
     "read",
     "relax",
+    "report",
     "score",
     "solve",
     "solve_model",
@@ -83,6 +86,7 @@ _NAMES = {
     "result": ["Result", "Step", "load"],
     "sites": ["Sites"],
     "studies.comparison": ["compare"],
+    "studies.reporting": ["Report", "report"],
     "subproblem": ["Subproblem"],
 }
 

@@ -15,6 +15,7 @@ from types import FrameType
 from typing import Any
 
 from qapviz.common import checks
+from qapviz.common.executors import is_called_off
 
 
 class Status(StrEnum):
@@ -66,7 +67,7 @@ class Budget:
         """Why work must stop now, or None to go on."""
         if self._parent is not None and self._parent.stopped():
             self.cut_short = self._parent.cut_short
-        elif self.interrupted:
+        elif self.interrupted or is_called_off():
             self.cut_short = Status.INTERRUPTED
         elif self.remaining == 0:
             self.cut_short = Status.TIME_LIMIT

@@ -7,17 +7,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qapviz._core import processor
 from qapviz.common import checks, limits
+from qapviz.common.arrays import read_only
 from qapviz.errors import InputError
 from qapviz.io.data.reading import read, storable, with_companions
+from qapviz.maps.alignment import superposed
 from qapviz.problem import Problem
 
-__all__ = ["credit", "generate", "load", "load_set", "names", "set_names"]
+__all__ = ["credit", "generate", "load", "load_set", "names", "planted", "set_names"]
 
+_PLANTED_SIDE = 32
 _DATA = Path(processor.__file__).parents[1] / "data"  # the build installs it with the core
 _GENERATED_NAME = re.compile(r"m(\d{1,9})-r(\d{1,9})(?:-seed(\d{1,18}))?")
+_PLANTED_NAME = re.compile(
+    r"planted-m(\d{1,9})-r(\d{1,9})-noise(\d+\.?\d*(?:e[-+]?\d+)?)(?:-seed(\d{1,18}))?"
+)
 _NUMBERED_SETS = [
     (m, r) for sizes in ((50, 100, 150), (150, 300, 500)) for r in (3, 4, 5) for m in sizes
 ]
@@ -33,7 +40,28 @@ _SETS = {
 
 
 def generate(m: int = 50, r: int = 3, seed: int = 0) -> Problem:
-    """m random points of a grid in r dimensions, with the width of the data's own box."""
+    """Random points of a grid, as in the dissertation's experiments.
+
+    Parameters
+    ----------
+    m : int
+        The number of objects.
+    r : int
+        The number of dimensions. Each coordinate is one of the 16 odd numbers from 1 to 31.
+    seed : int
+        The same seed gives the same points.
+
+    Returns
+    -------
+    Problem
+        With Euclidean distances, and the width of the data's own box, so that with r = 2 the
+        16 x 16 lattice has a perfect map.
+
+    Examples
+    --------
+    >>> qv.instances.generate(20, 4).name
+    'm20-r4-seed0'
+    """
     m = checks.whole_number("m", m, 1, limits.POINTS)
     r = checks.whole_number("r", r, 1, 100_000_000 // m)
     seed = checks.whole_number("seed", seed, 0)
@@ -42,25 +70,116 @@ def generate(m: int = 50, r: int = 3, seed: int = 0) -> Problem:
     return problem.replace(name=f"m{m}-r{r}-seed{seed}")
 
 
+def planted(m: int = 50, r: int = 5, noise: float = 0.1, seed: int = 0) -> Problem:
+    """Points of a plane, hidden in more dimensions, so that a map can be held against the truth.
+
+    The points are uniform in a square. The plane is turned at random in r dimensions, which keeps
+    its distances, and then normal noise is added to every coordinate.
+
+    Parameters
+    ----------
+    m : int
+        The number of objects.
+    r : int
+        The number of dimensions, at least 2.
+    noise : float
+        The noise's standard deviation, as a share of that of a coordinate in the plane.
+    seed : int
+        The same seed gives the same points in the plane, whatever `r` and `noise` are.
+
+    Returns
+    -------
+    Problem
+        Its attribute `truth` holds the m x 2 points of the plane. For such a problem, `compare`
+        reports each map's `recovery_error`.
+
+    Examples
+    --------
+    >>> problem = qv.instances.planted(30, 5, noise=0)
+    >>> qv.solve(problem).align(problem.truth).details["alignment_error"] < 1e-3
+    True
+    """
+    m = checks.whole_number("m", m, 2, limits.POINTS)
+    r = checks.whole_number("r", r, 2, 100_000_000 // m)
+    noise = 0.0 if noise == 0 else checks.positive_number("noise", noise)
+    seed = checks.whole_number("seed", seed, 0)
+    rng = np.random.default_rng(seed)
+    truth = rng.uniform(0, _PLANTED_SIDE, (m, 2))
+    axes = np.linalg.qr(rng.normal(size=(r, 2)))[0]
+    points = truth @ axes.T + rng.normal(0, noise * _PLANTED_SIDE / math.sqrt(12), (m, r))
+    problem = Problem.from_points(points).replace(name=f"planted-m{m}-r{r}-noise{noise:g}-seed{seed}")
+    problem.truth = read_only(truth)
+    return problem
+
+
+def recovery_error(coordinates: ArrayLike, truth: ArrayLike) -> float:
+    """From 0 to 1: what is left of the truth's spread once the map is turned and scaled onto it."""
+    maps = [np.asarray(one, dtype=float) for one in (coordinates, truth)]
+    dimensions = max(one.shape[1] for one in maps)
+    found, true = (np.pad(one, ((0, 0), (0, dimensions - one.shape[1]))) for one in maps)
+    left = np.linalg.norm(superposed(found, true, scale=True) - true)
+    return float(left / (np.linalg.norm(true - true.mean(axis=0)) or 1))
+
+
 def names() -> list[str]:
-    """The bundled real data sets."""
+    """The names of the bundled real data sets.
+
+    Returns
+    -------
+    list of str
+        Each can be given to `load` and `credit`.
+
+    Examples
+    --------
+    >>> "eurodist" in qv.instances.names()
+    True
+    """
     return list(_files())
 
 
 def set_names() -> list[str]:
-    """The dissertation's sets of generated instances."""
+    """The names of the dissertation's sets of generated instances.
+
+    Returns
+    -------
+    list of str
+        Each can be given to `load_set` and to `compare`.
+
+    Examples
+    --------
+    >>> qv.instances.set_names()[:3]
+    ['planar', 'set1', 'set2']
+    """
     return list(_SETS)
 
 
 def load(name: str, **options: Any) -> Problem:
-    """Bundled data, with any options of `qv.read`; or a generated instance, as 'm50-r3-seed0'."""
-    if isinstance(name, str) and (match := _GENERATED_NAME.fullmatch(name.lower())):
+    """A bundled data set or a generated instance, by its name.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`, or a name such as "m50-r3-seed0" or "planted-m50-r5-noise0.1-seed0".
+    **options
+        Any of `read`'s. A generated instance takes `criterion`, `scaling`, `ties`, `weights` and
+        `groups`.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> len(qv.instances.load("eurodist", criterion="sammon"))
+    21
+    """
+    if isinstance(name, str) and _is_generated(name):
         if unusable := sorted(
             options.keys() - {"criterion", "scaling", "ties", "weights", "groups"}
         ):
             raise InputError(f"A generated instance takes no {unusable[0]!r}. Leave it out.")
         weights, groups = options.pop("weights", None), options.pop("groups", None)
-        problem = generate(*map(int, match.groups("0"))).replace(**options)
+        problem = _generated(name).replace(**options)
         problem.reading = storable(options)
         return with_companions(problem, weights, groups)
     if isinstance(name, str) and name.lower() in _SETS:
@@ -75,13 +194,44 @@ def load(name: str, **options: Any) -> Problem:
 
 
 def load_set(name: str | int) -> list[Problem]:
-    """One of the dissertation's sets: 'planar', 'set1' to 'set18' (or 1 to 18), or 'large'."""
+    """The instances of one of the dissertation's sets.
+
+    Parameters
+    ----------
+    name : str or int
+        "planar", "set1" to "set18" (or 1 to 18), or "large".
+
+    Returns
+    -------
+    list of Problem
+        Made by `generate`, since the author's own instances are not available.
+
+    Examples
+    --------
+    >>> [problem.name for problem in qv.instances.load_set(1)[:2]]
+    ['m50-r3-seed0', 'm50-r3-seed1']
+    """
     name = f"set{name}" if str(name).isdecimal() else name
     return [generate(*instance) for instance in _SETS[checks.choice("set", name, _SETS)]]
 
 
 def credit(name: str) -> str:
-    """What a bundled data set is, whose it is, and its licence."""
+    """What a bundled data set is, whose it is, and its licence.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> "GPL" in qv.instances.credit("eurodist")
+    True
+    """
     file = _file(name)
     rows = (_DATA / "README.md").read_text(encoding="utf-8").splitlines()
     row = next(row for row in rows if row.startswith(f"| `{file.parent.name}/{file.name}`"))
@@ -92,7 +242,20 @@ def credit(name: str) -> str:
 def _is_known(name: str) -> bool:
     """Whether `load` or `load_set` knows this name."""
     known = {known.lower() for known in (*names(), *_SETS)}
-    return name.lower() in known or bool(_GENERATED_NAME.fullmatch(name.lower()))
+    return name.lower() in known or _is_generated(name)
+
+
+def _is_generated(name: str) -> bool:
+    return any(form.fullmatch(name.lower()) for form in (_GENERATED_NAME, _PLANTED_NAME))
+
+
+def _generated(name: str) -> Problem:
+    if match := _GENERATED_NAME.fullmatch(name.lower()):
+        return generate(*map(int, match.groups("0")))
+    match = _PLANTED_NAME.fullmatch(name.lower())
+    assert match is not None
+    m, r, noise, seed = match.groups("0")
+    return planted(int(m), int(r), float(noise), int(seed))
 
 
 def _files() -> dict[str, Path]:

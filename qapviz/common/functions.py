@@ -7,7 +7,10 @@ import os
 import pickle
 import sys
 import sysconfig
+import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from enum import Enum
 from importlib import import_module
 from types import CodeType, ModuleType
 from typing import Any
@@ -15,6 +18,9 @@ from typing import Any
 from qapviz.errors import InputError, unknown
 
 Function = Callable[..., Any]
+
+_pickling = threading.RLock()  # cloudpickle's list of modules to carry whole is global
+_before_runs: dict[str, str] = {}  # a digest after a function has run -> its fingerprint before
 
 
 def is_path(name: object) -> bool:
@@ -57,11 +63,31 @@ def fingerprint(function: Function) -> str:
 
     It is the same in every process, and changes when the code does.
     """
-    return hashlib.sha256(repr(list(_parts(function, set()))).encode()).hexdigest()[:16]
+    digest = _digest(function)
+    return _before_runs.get(digest, digest)
+
+
+@contextmanager
+def keeping_fingerprints(functions: list[Function]) -> Iterator[None]:
+    """What these functions do within this to their own caches and counters does not alter them."""
+    before = list(map(fingerprint, functions))
+    try:
+        yield
+    finally:
+        _before_runs.update(zip(map(_digest, functions), before, strict=True))
+
+
+def _digest(function: Function) -> str:
+    return hashlib.sha256(repr(list(_parts(function, {}))).encode()).hexdigest()[:16]
 
 
 def dumps(value: object) -> bytes:
     """A pickle that carries users' functions whole, since the receiver may lack their files."""
+    with _pickling:
+        return _dumps(value)
+
+
+def _dumps(value: object) -> bytes:
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -117,16 +143,21 @@ def _named_by(value: Any) -> list[Any]:
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
     if inspect.isfunction(value):
-        if hasattr(value, "__wrapped__"):
-            return [value.__wrapped__]
-        if not _is_users(sys.modules.get(value.__module__, sys.modules["__main__"])):
-            return []
+        wrapped = [value.__wrapped__] if hasattr(value, "__wrapped__") else []
+        home = value.__globals__.get("__name__")  # a wrapper takes on the other's __module__
+        if not _is_users(sys.modules.get(str(home), sys.modules["__main__"])):
+            return wrapped
         names = _names(value.__code__)
         named = [value.__globals__[name] for name in names if name in value.__globals__]
         modules = [one for one in named if inspect.ismodule(one) and _is_users(one)]
         named += [vars(one)[name] for one in modules for name in names if name in vars(one)]
-        held = [cell.cell_contents for cell in value.__closure__ or ()]
+        held = list(wrapped)
+        for cell in value.__closure__ or ():
+            with suppress(ValueError):  # a name that has no value yet
+                held.append(cell.cell_contents)
         return [value.__code__, value.__defaults__, value.__kwdefaults__, *held, *named]
+    if callable(value) and "__wrapped__" in getattr(value, "__dict__", ()):  # as from lru_cache
+        return [value.__wrapped__]
     kind = value if inspect.isclass(value) else type(value)
     if _is_users(sys.modules.get(kind.__module__)):
         methods = [one for one in vars(kind).values() if inspect.isfunction(one)]
@@ -139,7 +170,7 @@ def _names(code: CodeType) -> list[str]:
     return sorted({*code.co_names, *inner})
 
 
-def _parts(value: Any, seen: set[int]) -> Iterator[object]:
+def _parts(value: Any, seen: dict[int, object]) -> Iterator[object]:
     if isinstance(value, str | bytes | int | float | None):
         yield value
     elif isinstance(value, set | frozenset):
@@ -151,8 +182,12 @@ def _parts(value: Any, seen: set[int]) -> Iterator[object]:
     elif hasattr(value, "tobytes") and not inspect.isclass(value):
         yield hashlib.sha256(value.tobytes()).hexdigest()
     elif id(value) not in seen:
-        seen.add(id(value))
+        seen[id(value)] = value  # held, so that no other object takes its id
         yield getattr(value, "__name__", type(value).__name__)
+        if hasattr(value, "stored") and type(value).__module__.startswith("qapviz"):
+            yield value.stored()  # sites
+        elif isinstance(value, range | complex | Enum):
+            yield repr(value)
         for part in _named_by(value):
             yield from _parts(part, seen)
 

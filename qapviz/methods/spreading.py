@@ -2,12 +2,13 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from qapviz.budget import Budget, Progress
-from qapviz.errors import InputError
+from qapviz.common.executors import ExecutorLost, Tasks
 
 T = TypeVar("T")
 
@@ -18,51 +19,48 @@ TASK_SECONDS, SET_UPS = 0.4, 3
 GRACE_SECONDS = 0.5  # for tasks that met the time limit to hand in what they have
 
 
-def as_executor(given: Any) -> Executor:
-    """An Executor as it is, or one for a Dask client."""
-    if hasattr(given, "get_executor"):
-        given = given.get_executor(pure=False)  # or Dask would hash the data of every task
-    if not callable(getattr(given, "submit", None)):
-        raise InputError(
-            f"executor must be a concurrent.futures.Executor or a Dask Client, not {given!r}."
-        )
-    executor: Executor = given
-    return executor
-
-
 def spread(
     executor: Executor, task: Callable[[range, float | None], T], starts: int, budget: Budget
 ) -> list[T]:
-    """The values of task(some starts, seconds left), in order, from those that finish in time."""
-    executor = as_executor(executor)
+    """The values of task(some starts, seconds left), in order, from those that finish in time.
+
+    If the executor is lost, the run counts as interrupted, and what has come in is kept.
+    """
     size = first_size = min(math.ceil(starts / TASKS_AT_ONCE), FIRST_STARTS)
     deadline, quickest = time.time() + budget.remaining, math.inf
     running: dict[Future[tuple[T, float]], range] = {}
     values: dict[int, T] = {}  # by their first start
     sent = done = 0
-    try:
-        while (running or sent < starts) and not budget.stopped():
-            while sent < starts and len(running) < TASKS_AT_ONCE:
-                part = range(sent, sent := min(sent + size, starts))
-                running[executor.submit(_timed, deadline, task, part)] = part
-            for future in wait(running, 0.05, FIRST_COMPLETED).done:
-                if budget.stopped():
-                    break
-                part = running.pop(future)
-                values[part.start], seconds = future.result()
-                done, quickest = done + len(part), min(quickest, seconds)
-                enough = max(TASK_SECONDS, SET_UPS * quickest) / max(seconds, 1e-6)
-                size = max(min(int(len(part) * min(enough, 8)), (starts - sent) // 8), first_size)
-            budget.report(Progress("starts", done, starts))
+    with Tasks(executor) as tasks:
+        try:
+            while (running or sent < starts) and not budget.stopped():
+                tasks.check()
+                while sent < starts and len(running) < TASKS_AT_ONCE:
+                    part = range(sent, sent := min(sent + size, starts))
+                    running[tasks.submit(_timed, deadline, task, part)] = part
+                for future in wait(running, 0.05, FIRST_COMPLETED).done:
+                    if budget.stopped():
+                        break
+                    part = running.pop(future)
+                    values[part.start], seconds = tasks.result(future)
+                    done, quickest = done + len(part), min(quickest, seconds)
+                    enough = max(TASK_SECONDS, SET_UPS * quickest) / max(seconds, 1e-6)
+                    size = min(int(len(part) * min(enough, 8)), (starts - sent) // 8)
+                    size = max(size, first_size)
+                budget.report(Progress("starts", done, starts))
+        except ExecutorLost as error:
+            if not budget.stopped():
+                if not values:
+                    raise
+                warnings.warn(f"{error} The best map so far is kept.", stacklevel=2)
+                budget.interrupt()
+        tasks.call_off()
         # Ctrl-C reaches local workers too, whose tasks then fail.
-        for future in wait([each for each in running if not each.cancel()], GRACE_SECONDS).done:
+        for future in wait([each for each in running if not each.cancelled()], GRACE_SECONDS).done:
             if not future.cancelled() and future.exception() is None:
                 values[running[future].start] = future.result()[0]
-        budget.stopped()  # tasks may have met the time limit just before this did
-        return [values[first] for first in sorted(values)]
-    finally:
-        for future in running:
-            future.cancel()
+    budget.stopped()  # tasks may have met the time limit just before this did
+    return [values[first] for first in sorted(values)]
 
 
 def _timed(

@@ -1,14 +1,15 @@
 """A Dask cluster as an Executor."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+from qapviz.common.executors import as_executor
 from qapviz.errors import InputError
-from qapviz.methods.spreading import as_executor
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, CLOSE_SECONDS = 10, 2
 
 
 @contextmanager
@@ -28,10 +29,20 @@ def connect(address: str | None) -> Iterator[Executor | None]:
             f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, "
             "and give the address that it prints."
         ) from None
-    with client:
+    # Whoever uses the executor says in a line that the scheduler is lost, and Dask in tracebacks.
+    logs = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    levels = [log.level for log in logs]
+    try:
+        for log in logs:
+            log.setLevel(logging.CRITICAL + 1)
         if not client.nthreads():
             warnings.warn(
                 f"The scheduler has no workers yet. Waiting for one: `dask worker {address}`.",
                 stacklevel=3,
             )
         yield as_executor(client)
+    finally:
+        with suppress(OSError):
+            client.close(CLOSE_SECONDS)
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)

@@ -1,4 +1,4 @@
-"""Jobs in, rows out, as they finish."""
+"""Jobs in, outcomes out, as they finish."""
 
 import queue
 from collections.abc import Iterator
@@ -6,54 +6,63 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 
 from qapviz.budget import Budget, Status
-from qapviz.studies.jobs import Job, Row
+from qapviz.common.executors import ExecutorLost, Tasks
+from qapviz.studies.columns import FAILED
+from qapviz.studies.jobs import Job, Outcome
 
 POLL_SECONDS = 0.1
 
-Finished = tuple[Job, Row] | None
+Finished = tuple[Job, Outcome] | None
 
 
 def finished(jobs: list[Job], executor: Executor | None, budget: Budget) -> Iterator[Finished]:
-    """Each job with its row, and None now and then while waiting. Ends early on Ctrl-C."""
-    for outcome in _in_turn(jobs) if executor is None else _at_once(jobs, executor):
-        if outcome is not None and outcome[1]["status"] == Status.INTERRUPTED:
+    """Each job with its outcome, and None now and then while waiting. Ends early on Ctrl-C."""
+    source = _in_turn(jobs, budget) if executor is None else _at_once(jobs, executor, budget)
+    for one in source:
+        status = None if one is None else one[1].row["status"]
+        if status == Status.INTERRUPTED:
             budget.interrupt()  # the run itself caught the signal
-        else:
-            yield outcome
-        if budget.stopped():
-            return
+        elif not (status == FAILED and budget.stopped()):  # the signal may have ended its worker
+            yield one
 
 
-def _in_turn(jobs: list[Job]) -> Iterator[Finished]:
-    return ((job, job.run()) for job in jobs)
+def _in_turn(jobs: list[Job], budget: Budget) -> Iterator[Finished]:
+    return ((job, job.run()) for job in jobs if not budget.stopped())
 
 
-def _at_once(jobs: list[Job], executor: Executor) -> Iterator[Finished]:
-    pending: dict[Future[Row], Job] = {}
-    done: queue.SimpleQueue[Future[Row]] = queue.SimpleQueue()
+def _at_once(jobs: list[Job], executor: Executor, budget: Budget) -> Iterator[Finished]:
+    pending: dict[Future[Outcome], Job] = {}
+    done: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    lost = None
 
     def collected(patience: float) -> Finished:
         with suppress(queue.Empty):
             future = done.get(timeout=patience)
             job = pending.pop(future)
             try:
-                return job, future.result()
+                return job, tasks.result(future)
+            except ExecutorLost:
+                raise
             except Exception as error:
                 return job, job.failure(error)
+        tasks.check()
         return None
 
-    try:
-        for job in jobs:
-            try:
-                future = executor.submit(Job.run, job)
-            except RuntimeError as error:  # the executor is broken or shut down
-                yield job, job.failure(error)
-                continue
-            pending[future] = job
-            future.add_done_callback(done.put)
-            yield collected(0)
-        while pending:
-            yield collected(POLL_SECONDS)
-    finally:
-        for future in pending:
-            future.cancel()
+    with Tasks(executor) as tasks:
+        try:
+            for job in jobs:
+                if budget.stopped():
+                    break
+                future = tasks.submit(Job.run, job)
+                pending[future] = job
+                future.add_done_callback(done.put)
+                yield collected(0)
+            while pending and not budget.stopped():
+                yield collected(POLL_SECONDS)
+        except ExecutorLost as error:
+            lost = error
+        for _ in range(done.qsize()):  # finished, but not yet collected
+            with suppress(ExecutorLost):
+                yield collected(0)
+    if lost is not None and not budget.stopped():
+        raise lost

@@ -1,52 +1,30 @@
-"""The rows of a comparison, summed up by method. A contest is one instance with one seed."""
+"""What `qapviz compare` prints: a table of the methods, and what its columns mean."""
 
 import textwrap
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qapviz.budget import Status
 from qapviz.errors import counted, some
-from qapviz.methods.table import METHODS
-from qapviz.studies.jobs import FAILED
+from qapviz.studies import statistics
+from qapviz.studies.columns import FAILED
+from qapviz.studies.entrants import NAMED
+from qapviz.studies.ranking import CONTEST, PERFECT, fair_runs
 
-CONTEST = ["instance", "seed"]
-TIE = 1e-9  # objectives this close, relative to their size, are equal
-PERFECT = 1e-12  # a stress below this is zero but for rounding
 LINE_WIDTH = 96
-
-
-def above_best(runs: pd.DataFrame) -> pd.Series:
-    """Each objective over the best of its contest, less 1; infinite above a perfect map."""
-    objective = runs["objective"].mask(runs["stress"] < PERFECT, 0.0)
-    best = objective.groupby([runs[name] for name in CONTEST]).transform("min")
-    return (objective / best - 1).mask(objective <= best * (1 + TIE), 0.0)
-
-
-def fair_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs of those contests that every method finished, so that means compare."""
-    runs = runs[runs["status"] != FAILED]
-    whole = runs.groupby(CONTEST)["method"].transform("size") == runs["method"].nunique()
-    return runs[whole] if whole.any() else runs
-
-
-def standings(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row a method, the best first: mean objective, stress, distance from the best and time."""
-    fair = fair_runs(runs)
-    perfect = fair.groupby(CONTEST)["above_best"].transform("max") == np.inf
-    table = (
-        fair.assign(won=fair["above_best"] == 0, above_best=fair["above_best"].mask(perfect))
-        .groupby("method", sort=False)
-        .agg(
-            objective=("objective", "mean"),
-            stress=("stress", "mean"),
-            above_best=("above_best", "mean"),
-            wins=("won", "sum"),
-            runs=("won", "size"),
-            seconds=("seconds", "mean"),
-        )
-    )
-    return table.loc[table["stress"].round(12).sort_values(kind="stable").index]
+MEANINGS = {
+    "stress": "The share of the dissimilarities that the map gets wrong: 0 is a perfect map.",
+    "objective": "What the methods minimise; under raw stress, the sum of the squared errors.",
+    "above best": "How far the objective is above the best on the same instance and seed.",
+    "above optimum": "At most how far it is above the optimum, by the best bound that was proved.",
+    "recovery": "How far the map is from the planted points: 0 is exact, and 1 is unrelated.",
+    "wins": "How often the method found the best objective; a tie counts for each.",
+    "seconds": "The time of one run, on one core.",
+}
+INDENT = max(map(len, MEANINGS)) + 2
 
 
 def title(runs: pd.DataFrame) -> str:
@@ -56,26 +34,21 @@ def title(runs: pd.DataFrame) -> str:
     return f"{counted(methods, 'method')} on {where}, with {counted(seeds, 'seed')}"
 
 
-def report(runs: pd.DataFrame) -> str:
-    """The standings as text that explains itself."""
-    table = standings(runs)
-    if table.empty:
+def standings(runs: pd.DataFrame) -> str:
+    """From ranked runs, a table for each division."""
+    if (runs["status"] == FAILED).all():
         return "No run finished."
-    lines = [["method", "stress", "objective", "above best", "wins", "seconds", ""]]
-    lines += [
-        [
-            str(label),
-            f"{row.stress:.5f}" if not PERFECT < row.stress < 1e-4 else f"{row.stress:.1e}",
-            _objective(row.objective if row.stress > PERFECT else 0, table["objective"].max()),
-            "-" if np.isnan(row.above_best) else f"{row.above_best:,.2%}",
-            f"{row.wins:.0f} of {row.runs:.0f}",
-            f"{row.seconds:,.3f}",
-            method.summary if (method := METHODS.get(str(label))) else "",
-        ]
-        for label, row in table.iterrows()
-    ]
-    notes = [textwrap.fill(note, LINE_WIDTH, subsequent_indent=" " * 12) for note in _notes(runs)]
-    return "\n".join([f"{title(runs)}; the best first", "", *aligned(lines), "", *notes])
+    table = statistics.by_method(runs, 0)
+    divisions = list(table[table["contests"] > 0].groupby("division", sort=False))
+    text, headings = [f"{title(runs)}; the best first", ""], set()
+    for division, own in divisions:
+        lines = _lines(own, runs)
+        headings |= set(lines[0])
+        text += [f"Maps: {division}"] * (len(divisions) > 1) + [*aligned(lines), ""]
+    explained = [name.ljust(INDENT) + meaning for name, meaning in MEANINGS.items() if name in headings]
+    text += [textwrap.fill(one, LINE_WIDTH, subsequent_indent=" " * INDENT) for one in explained]
+    where = [f"Maps: {divisions[0][0]}."] * (len(divisions) == 1 and bool(divisions[0][0]))
+    return "\n".join(text + [textwrap.fill(note, LINE_WIDTH) for note in where + notes(runs)])
 
 
 def aligned(lines: list[list[str]]) -> list[str]:
@@ -87,35 +60,62 @@ def aligned(lines: list[list[str]]) -> list[str]:
     ]
 
 
+def notes(runs: pd.DataFrame) -> list[str]:
+    """What a reader must know before trusting the means."""
+    fair, found = fair_runs(runs), []
+    if fair["division"].nunique() > 1:
+        found.append(
+            "Methods are ranked only against those that choose among the same maps. A finer "
+            "lattice, or none, allows a lower stress."
+        )
+    if len(fair) > fair["method"].nunique():
+        found.append("Figures are means over each method's runs.")
+    if perfect := fair[fair["above_best"] == np.inf].groupby(CONTEST).ngroups:
+        found.append(f"Above best leaves out {counted(perfect, 'case')} in which the best is 0.")
+    if unfair := (runs["status"] != FAILED).sum() - len(fair):
+        found.append(f"Left out: {counted(unfair, 'run')} on cases that not every method finished.")
+    proved, equal = runs["status"] == Status.OPTIMAL, runs["restarts"].notna()
+    kinds = {
+        "Proved optimal": proved & (runs["conditions"] == ""),
+        **{
+            f"Proved optimal with {conditions}": proved & (runs["conditions"] == conditions)
+            for conditions in filter(None, runs["conditions"].unique())
+        },
+        "Stopped at the time limit": (runs["status"] == Status.TIME_LIMIT) & ~equal,
+        "Started again until the time was up": runs["restarts"] > 0,
+        "Had blocks that were not proved optimal": runs["unproved_blocks"] > 0,
+        "Failed": runs["status"] == FAILED,
+    }
+    for what, which in kinds.items():
+        counts = runs[which].groupby("method", sort=False).size()
+        if len(counts):
+            listed = ", ".join(f"{label} ({counted(n, 'run')})" for label, n in counts.items())
+            found.append(f"{what}: {listed}.")
+    return found
+
+
+def _lines(table: pd.DataFrame, runs: pd.DataFrame) -> list[list[str]]:
+    largest = table["objective"].max()
+    forms: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "stress": ("stress", lambda x: f"{x:.1e}" if PERFECT < x < 1e-4 else f"{x:.5f}"),
+        "objective": ("objective", lambda x: _objective(x, largest)),
+        "above best": ("above_best", "{:,.2%}".format),
+        "above optimum": ("above_optimum", "{:,.2%}".format),
+        "recovery": ("recovery_error", "{:.4f}".format),
+    }
+    columns = {"method": list(table["method"])}
+    for heading, (name, spell) in forms.items():
+        if np.isfinite(table[name]).any() or name == "above_best":
+            columns[heading] = [spell(x) if np.isfinite(x) else "-" for x in table[name]]
+    columns["wins"] = [f"{row.wins} of {row.contests}" for row in table.itertuples()]
+    columns["seconds"] = [f"{x:,.3f}" for x in table["seconds"]]
+    named = runs["settings"].str.partition(" ")[0] == "method=" + runs["method"]
+    ours = set(runs["method"][named])  # and not another method under a built-in one's name
+    columns[""] = [NAMED[label].summary if label in ours else "" for label in table["method"]]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
 def _objective(value: float, largest: float) -> str:
     if not 1e-3 < largest < 1e13:
         return f"{value:.5g}"
     return f"{value:,.{max(0, 5 - int(np.log10(largest)))}f}"
-
-
-def _notes(runs: pd.DataFrame) -> list[str]:
-    fair = fair_runs(runs)
-    notes = [
-        "stress      The share of the dissimilarities that the map gets wrong: 0 is a perfect map.",
-        "objective   The squared errors of the map's distances, summed over all pairs.",
-        "above best  How far the objective is above the best on the same instance and seed.",
-        "wins        How often the method found that best; a tie counts for each.",
-        "seconds     The time of one run, on one core.",
-    ]
-    if len(fair) > fair["method"].nunique():
-        notes.append("Figures are means over each method's runs.")
-    if perfect := fair[fair["above_best"] == np.inf].groupby(CONTEST).ngroups:
-        notes.append(f"Above best leaves out {counted(perfect, 'case')} in which the best is 0.")
-    if unfair := (runs["status"] != FAILED).sum() - len(fair):
-        notes.append(f"Left out: {counted(unfair, 'run')} on cases that not every method finished.")
-    for what, which in {
-        "Proved optimal": runs["status"] == Status.OPTIMAL,
-        "Stopped at the time limit": runs["status"] == Status.TIME_LIMIT,
-        "Had blocks that were not proved optimal": runs["unproved_blocks"] > 0,
-        "Failed": runs["status"] == FAILED,
-    }.items():
-        counts = runs[which].groupby("method", sort=False).size()
-        if len(counts):
-            listed = ", ".join(f"{label} ({counted(n, 'run')})" for label, n in counts.items())
-            notes.append(f"{what}: {listed}.")
-    return notes

@@ -40,13 +40,14 @@ def generate(
         check_output(out, (".csv",))
     problem = instances.generate(**given) if name is None else _load(name)
     rows: Iterator[list[object]]
-    if problem.width is None:
+    if problem.name in instances.names():
         note(f"{problem.name}: {instances.credit(problem.name)}")
         text = instances._file(problem.name).read_text(encoding="utf-8")
         rows = (list(row) for row in csv.reader(text.splitlines()))
     else:
         matrix = problem.dissimilarities
-        note(f"{problem.name}: the file has no width. Solve it with --width {problem.width}")
+        if problem.width is not None:
+            note(f"{problem.name}: the file has no width. Solve it with --width {problem.width}")
         body = ([label, *row.tolist()] for label, row in zip(problem.labels, matrix, strict=True))
         rows = chain([["", *problem.labels]], body)
     if out is None:
@@ -66,6 +67,9 @@ def _catalogue() -> str:
     }
     entries["m50-r3-seed0"] = (
         "Generated: 50 points in 3 dimensions from seed 0, or any other figures."
+    )
+    entries["planted"] = (
+        "Generated from a known plane, by a name such as planted-m50-r5-noise0.1-seed0."
     )
     entries["set1 to set18"] = "The dissertation's sets, with planar and large; for qapviz compare."
     return "\n".join(

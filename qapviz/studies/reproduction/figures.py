@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from qapviz.api.modelling import model_size
-from qapviz.studies.standings import PERFECT, TIE
+from qapviz.studies.ranking import PERFECT, TIE
 
 SHARE, EXCESS, RATIO = "{:.0%}", "{:.2%}", "{:,.1f}"
 FORMS = {"objective": "{:,.0f}", "stress": "{:.4f}", "frequency": "{:.1f}", "seconds": "{:,.2f}"}

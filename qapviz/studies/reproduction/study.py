@@ -12,7 +12,7 @@ from qapviz import instances
 from qapviz.budget import Status
 from qapviz.common.arrays import Floats
 from qapviz.problem import Problem
-from qapviz.studies.jobs import FAILED
+from qapviz.studies.columns import FAILED
 from qapviz.studies.reproduction.figures import Figure
 from qapviz.studies.reproduction.rules import Rule
 

@@ -1,0 +1,266 @@
+"""qv.report."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from qapviz.common import checks
+from qapviz.errors import InputError
+from qapviz.io.writing import PathLike, replacing, write_csv
+from qapviz.studies import documents, standings, statistics
+from qapviz.studies.columns import FAILED
+from qapviz.studies.documents import Section
+from qapviz.studies.ranking import ranked
+from qapviz.studies.record import made_folder, read_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SHIFT, TARGET = 10.0, 0.01
+TABLES = ("by_method", "by_instance", "tests", "settings")
+FIGURES = ("profile", "time_to_target", "convergence")
+FILES = [
+    *(f"{name}{suffix}" for name in TABLES for suffix in (".csv", ".md", ".tex")),
+    *(f"{name}{suffix}" for name in FIGURES for suffix in (".png", ".pdf")),
+    "report.md",
+    "report.tex",
+]
+MOST_DIVISIONS = 8  # in a figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """The runs of a comparison summed up, as `report` returns them.
+
+    The column `division` of a table names the maps among which its methods chose. Methods are
+    ranked and tested only within a division.
+
+    Attributes
+    ----------
+    by_instance : DataFrame
+        A row for each instance and method: the mean, spread, best and worst over the seeds.
+    by_method : DataFrame
+        A row for each method, the best first: wins, means, spread and shifted geometric means.
+    tests : DataFrame
+        A row for each two methods, `first` and `second`: the `wins`, `ties` and `losses` of the
+        first, the `p` of a Wilcoxon signed-rank test, and `p_adjusted` by Holm's method.
+    settings : DataFrame
+        The options in effect for each method, its defaults among them, with the versions and the
+        machine that it ran on.
+    runs : DataFrame
+        The runs themselves.
+    shift, target : float
+        As given to `report`.
+
+    Examples
+    --------
+    >>> runs = qv.compare(["voting", "eurodist"], ["dacn", "dacq"], threads=1)
+    >>> qv.report(runs).by_method["method"].tolist()
+    ['dacn', 'dacq']
+    """
+
+    by_instance: pd.DataFrame
+    by_method: pd.DataFrame
+    tests: pd.DataFrame
+    settings: pd.DataFrame
+    runs: pd.DataFrame
+    shift: float
+    target: float
+
+    def __repr__(self) -> str:
+        return standings.standings(self.runs)
+
+    def plot(self, kind: str = "profile") -> Figure:
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        kind : {"profile", "time_to_target", "convergence"}
+            The performance profiles of objective and time; the share of runs that have reached
+            the target by each time; or the distance from the best as time goes on.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> runs = qv.compare("voting", ["dacn", "dacq"], threads=1)
+        >>> len(qv.report(runs).plot("profile").axes)
+        2
+        """
+        return self._figure(checks.choice("figure", kind, FIGURES), pyplot=True)
+
+    def save(self, folder: PathLike) -> None:
+        """Write the tables as CSV, Markdown and LaTeX, and the figures as PNG and PDF.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. `report.md` and `report.tex` in it hold everything.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> runs = qv.compare("voting", ["dacn", "dacq"], threads=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     qv.report(runs).save(folder)
+        """
+        from qapviz.plot.figures import save_figure
+
+        folder = made_folder(folder)
+        for name in TABLES:
+            table: pd.DataFrame = getattr(self, name)
+            cells = table.astype(object).where(table.notna(), None)
+            write_csv(folder / f"{name}.csv", [table.columns, *cells.itertuples(index=False)])
+            _write(folder / f"{name}.md", documents.markdown_table(table))
+            _write(folder / f"{name}.tex", documents.latex_table(table))
+        title, sections = standings.title(self.runs), self._sections()
+        _write(folder / "report.md", documents.markdown(title, sections))
+        _write(folder / "report.tex", documents.latex(title, sections))
+        for name in FIGURES:
+            figure = self._figure(name)
+            for suffix in (".png", ".pdf"):
+                save_figure(figure, folder / f"{name}{suffix}")
+
+    def _figure(self, kind: str, pyplot: bool = False) -> Figure:
+        from qapviz.plot import comparison
+
+        divisions = sorted(
+            self.runs.groupby("division", sort=False), key=lambda one: -one[1]["method"].nunique()
+        )
+        rows = {}
+        for division, runs in divisions[:MOST_DIVISIONS]:
+            if kind == "profile":
+                rows[division] = [
+                    comparison.objective_profile(statistics.performance_profile(runs, "value")),
+                    comparison.time_profile(statistics.performance_profile(runs, "seconds")),
+                ]
+            elif kind == "time_to_target":
+                curves = statistics.time_to_target(runs, self.target)
+                rows[division] = [comparison.time_to_target(curves, self.target)]
+            else:
+                rows[division] = [comparison.convergence(statistics.convergence(runs))]
+        return comparison.draw_panels(rows, list(self.runs["method"].unique()), pyplot=pyplot)
+
+    def _sections(self) -> list[Section]:
+        summary = [
+            "A contest is one instance with one seed. Above best is how far the objective is above "
+            "the best of its contest, and a win is a contest in which the method has that best. "
+            "Above optimum, where a bound was proved, is at most how far it is above the optimum. "
+            "Each sd is the sample standard deviation of the column before it.",
+            f"SGM is the shifted geometric mean, with a shift of {self.shift:g} seconds or "
+            f"{statistics.NODES_SHIFT} nodes. A run that failed or met its time limit counts at "
+            "that limit.",
+            " ".join(standings.notes(self.runs)),
+        ]
+        tests = (
+            "Two-sided Wilcoxon signed-rank tests on the objective, with one value for each "
+            "instance: its mean over the seeds. Wins are instances on which the first method is "
+            "better. Holm's correction covers all the tests. With fewer than six instances that "
+            "are not tied, p cannot fall below 0.05."
+        )
+        captions = {
+            "Performance profiles": "The share of the instances on which a method is within a "
+            "given distance of the best method. A run that failed is never within it.",
+            "Time to target": f"The share of runs that have come within {100 * self.target:g}% of "
+            "the best objective found on their instance. Runs that never do stay in the count.",
+            "Convergence": "The median run's distance from the best objective found on its "
+            "instance. A line begins when most of the method's runs have a map.",
+        }
+        machines = [
+            f"{name.capitalize()}: {'; '.join(filter(None, self.runs[name].unique()))}."
+            for name in ("machine", "software")
+            if (self.runs[name] != "").any()
+        ]
+        return [
+            Section("By method", list(filter(None, summary)), self.by_method),
+            Section("Paired tests", [tests], self.tests),
+            *(
+                Section(heading, [caption], figure=name)
+                for (heading, caption), name in zip(captions.items(), FIGURES, strict=True)
+            ),
+            Section("Settings", machines, self.settings[["method", "options"]]),
+            Section("By instance", ["Means and spread over the seeds."], self.by_instance),
+        ]
+
+
+def report(
+    runs: pd.DataFrame | PathLike, *, shift: float = SHIFT, target: float = TARGET
+) -> Report:
+    """Sum up a comparison in tables, paired tests and figures.
+
+    Parameters
+    ----------
+    runs : DataFrame or path
+        What `compare` returned, or the file that it wrote. Any table with the columns `instance`,
+        `method` and `objective` will do, so runs of other programs can be added.
+    shift : float
+        In seconds, for the shifted geometric mean of the times: exp(mean(ln(max(1, t + shift))))
+        - shift. Differences well below it count for little.
+    target : float
+        For the time-to-target plot, the share by which an objective may exceed the best.
+
+    Returns
+    -------
+    Report
+        With the tables `by_instance`, `by_method`, `tests` and `settings`, and `plot` and `save`.
+
+    Examples
+    --------
+    >>> runs = qv.compare("set1", ["dacn", "dacq"], starts=5, threads=1)
+    >>> test = qv.report(runs).tests.iloc[0]
+    >>> print(test["first"], test["wins"], test["losses"], round(test["p"], 4))
+    dacn 10 0 0.002
+    """
+    shift, target = checked_options(shift, target)
+    runs = ranked(_as_runs(runs))
+    if (runs["status"] == FAILED).all():
+        raise InputError("No run finished, so there is nothing to report.")
+    if (twice := runs[runs.duplicated(["division", "instance", "method", "seed"])]).size:
+        first = twice.iloc[0]
+        raise InputError(
+            f"The run of {first['method']} on {first['instance']} with seed {first['seed']} is "
+            "there twice. Drop one, or give its method another label."
+        )
+    finished = runs["status"] != FAILED
+    described = runs[finished | ~finished.groupby(runs["method"]).transform("any")]
+    settings = described.assign(options=runs["settings"].mask(runs["settings"] == "", runs["options"]))
+    settings = settings[["method", "options", "software", "machine"]].drop_duplicates()
+    return Report(
+        statistics.by_instance(runs),
+        statistics.by_method(runs, shift),
+        statistics.paired_tests(runs),
+        settings.reset_index(drop=True),
+        runs,
+        shift,
+        target,
+    )
+
+
+def checked_options(shift: float, target: float) -> tuple[float, float]:
+    if not checks.positive_number("shift", shift) >= 1:
+        raise InputError(f"shift must be at least 1 second, not {shift}: times below 1 count as 1.")
+    return float(shift), 0.0 if target == 0 else checks.positive_number("target", target)
+
+
+def _as_runs(given: object) -> pd.DataFrame:
+    if isinstance(given, pd.DataFrame):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"runs must be the table that `compare` returns, or its file, not {type(given).__name__}."
+        )
+    if not (rows := read_rows(Path(given))):
+        raise InputError(f"{given} holds no runs. Name the file that a comparison wrote.")
+    return pd.DataFrame(rows)
+
+
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
