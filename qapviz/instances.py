@@ -107,7 +107,9 @@ def planted(m: int = 50, r: int = 5, noise: float = 0.1, seed: int = 0) -> Probl
     truth = rng.uniform(0, _PLANTED_SIDE, (m, 2))
     axes = np.linalg.qr(rng.normal(size=(r, 2)))[0]
     points = truth @ axes.T + rng.normal(0, noise * _PLANTED_SIDE / math.sqrt(12), (m, r))
-    problem = Problem.from_points(points).replace(name=f"planted-m{m}-r{r}-noise{noise:g}-seed{seed}")
+    problem = Problem.from_points(points).replace(
+        name=f"planted-m{m}-r{r}-noise{noise:g}-seed{seed}"
+    )
     problem.truth = read_only(truth)
     return problem
 

@@ -121,7 +121,9 @@ def draw_comparison(runs: Any, title: str = "", *, pyplot: bool = False) -> Figu
     alike = np.isfinite(runs["above_best"]).all() and runs["space"].nunique() == 1
     merit = "above_best" if alike or runs["stress"].isna().any() else "stress"
     runs = runs[np.isfinite(runs[merit])]
-    methods = list(runs.groupby("method", sort=False)[merit].mean().sort_values(kind="stable").index)
+    methods = list(
+        runs.groupby("method", sort=False)[merit].mean().sort_values(kind="stable").index
+    )
     figure = new_figure(8.4, 1.5 + 0.4 * len(methods), pyplot=pyplot)
     quality, time = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     if merit == "above_best":

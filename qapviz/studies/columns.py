@@ -44,6 +44,9 @@ COLUMNS: dict[str, type] = FIRST_COLUMNS | {
     "machine": str,
     "software": str,
 }
+# The file has these, but the table holds them in its attrs, so that two tables of the same runs
+# are equal but for `seconds`.
+TIMED = ("course", "descent_seconds")
 
 
 def course_text(course: Course) -> str:

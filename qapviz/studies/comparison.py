@@ -20,10 +20,10 @@ from qapviz.methods.table import MethodFunction
 from qapviz.problem import Problem
 from qapviz.result import Result
 from qapviz.studies import plan, running
-from qapviz.studies.columns import COLUMNS, FAILED, Row
+from qapviz.studies.columns import COLUMNS, FAILED, TIMED, Row
 from qapviz.studies.entrants import Entrant
 from qapviz.studies.jobs import Job, Outcome
-from qapviz.studies.ranking import ranked
+from qapviz.studies.ranking import ranked, times_text
 from qapviz.studies.record import Fingerprints, MapFolder, Record, opened
 from qapviz.studies.workers import Workers
 
@@ -103,7 +103,7 @@ def compare(
     jobs = plan.jobs(named, entrants, plan.as_seeds(seeds, seed), maps not in (None, False))
     threads = thread_count(threads)
     executor = None if executor is None else as_executor(executor)
-    budget, cause = Budget(listener=progress), "Interrupted"
+    budget, lost = Budget(listener=progress), ""
     with ExitStack() as stack:
         stack.enter_context(budget.catching_interrupts())
         theirs = [function for entrant in entrants for function in entrant.functions]
@@ -123,13 +123,10 @@ def compare(
                     tally.save(if_due=executor is not None)
                     budget.report(Progress("runs", len(tally.rows), len(jobs)))
         except ExecutorLost as error:
-            cause = f"{error} The comparison ended"
+            lost = str(error)
     frame = tally.frame()
-    lost = cause != "Interrupted"
-    frame.attrs = {"planned": len(jobs), "resumed": len(jobs) - len(to_run)} | (
-        {"lost": True} if lost else {}
-    )
-    _warn_of_gaps(frame, cause, out)
+    frame.attrs |= {"planned": len(jobs), "resumed": len(jobs) - len(to_run), "lost": bool(lost)}
+    _warn_of_gaps(frame, f"{lost} The comparison ended" if lost else "Interrupted", out)
     return frame
 
 
@@ -175,13 +172,13 @@ class _Tally:
 
     def frame(self) -> pd.DataFrame:
         done = [job for job in self._jobs if job in self.rows]
-        frame = as_frame([self.rows[job] for job in done])
+        frame = _frame([self.rows[job] for job in done])
         if self._jobs[0].keep_map:
             frame["result"] = pd.Series([self._results.get(job) for job in done], dtype=object)
         return frame
 
 
-def as_frame(rows: list[Row]) -> pd.DataFrame:
+def _frame(rows: list[Row]) -> pd.DataFrame:
     # Counts that some methods lack are floats with NaN, as pandas reads them from the file.
     always = ("seed", "objects")
     types = {n: float if kind is int and n not in always else kind for n, kind in COLUMNS.items()}
@@ -189,7 +186,8 @@ def as_frame(rows: list[Row]) -> pd.DataFrame:
     ranks = ranked(frame)
     frame.insert(list(COLUMNS).index("status") + 1, "above_best", ranks["above_best"])
     frame.insert(frame.columns.get_loc("error") + 1, "above_optimum", ranks["above_optimum"])
-    return frame
+    frame.attrs["times"] = times_text(frame)
+    return frame.drop(columns=list(TIMED))
 
 
 def _check(entrant: Entrant, problems: list[Problem]) -> None:

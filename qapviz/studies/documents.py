@@ -94,7 +94,12 @@ def latex_table(table: pd.DataFrame, wrapper: str = "") -> str:
         for first in range(0, max(len(rows), 1), PAGE_ROWS):
             body = [r"\hline", head, r"\hline", *rows[first : first + PAGE_ROWS], r"\hline"]
             text = "\n".join(
-                [rf"\begin{{tabular}}{{{columns}}}", *above * bool(caption), *body, r"\end{tabular}"]
+                [
+                    rf"\begin{{tabular}}{{{columns}}}",
+                    *above * bool(caption),
+                    *body,
+                    r"\end{tabular}",
+                ]
             )
             parts.append(f"{wrapper}{{{text}}}" if wrapper else text)
     return "\n\n".join(parts) + "\n"

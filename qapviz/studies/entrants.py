@@ -183,7 +183,9 @@ class Entrant:
         options |= {"reduce": False} if "reduce" in takes else {}
         options |= {"model": "ip"} if callable(options.get("model")) else {}
         if "lattice" in options:
-            sides = [4] if options["lattice"].dimensions == 1 else [2] * options["lattice"].dimensions
+            sides = (
+                [4] if options["lattice"].dimensions == 1 else [2] * options["lattice"].dimensions
+            )
             options["lattice"] = as_lattice(sides)
         if "sites" in options:
             options["sites"] = Sites(np.eye(4, options["sites"].dimensions) + np.arange(4)[:, None])

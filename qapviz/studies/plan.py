@@ -27,7 +27,9 @@ from qapviz.studies.jobs import Job
 MOST_RUNS = 1_000_000
 
 
-def jobs(problems: dict[str, Problem], entrants: list[Entrant], seeds: list[int], keep_maps: bool) -> list[Job]:
+def jobs(
+    problems: dict[str, Problem], entrants: list[Entrant], seeds: list[int], keep_maps: bool
+) -> list[Job]:
     """Instance by instance, so that a comparison cut short has whole contests."""
     count = len(problems) * len(entrants) * len(seeds)
     if count > MOST_RUNS:

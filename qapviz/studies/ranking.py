@@ -4,21 +4,22 @@ A division holds the runs that seek the same kind of objective among the same ma
 one instance with one seed, within a division.
 """
 
+import json
 import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from qapviz.errors import InputError, some
 from qapviz.lattice import Lattice
-from qapviz.studies.columns import COLUMNS, FAILED
+from qapviz.studies.columns import COLUMNS, FAILED, TIMED
 from qapviz.studies.entrants import CHOSEN, free_text, sites_text
 
 CASE = ["division", "instance"]
 CONTEST = [*CASE, "seed"]
 TIE = 1e-9  # objectives this close, relative to their size, are equal
 PERFECT = 1e-12  # a stress below this is zero but for rounding
+RUN = ("instance", "seed", "objective", "seconds")  # which tell a run, whatever its label
 NEEDED = ("instance", "method", "objective")
 AIMS = {
     "sammon": "Sammon's criterion",
@@ -58,6 +59,11 @@ def fair_runs(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[whole | ~whole.groupby(runs["division"]).transform("any")]
 
 
+def times_text(runs: pd.DataFrame) -> str:
+    """The timed columns, for a table's attrs. As one string, which pandas need not copy."""
+    return json.dumps(runs[[*RUN, *TIMED]].to_numpy().tolist())
+
+
 def _completed(given: pd.DataFrame) -> pd.DataFrame:
     if absent := [name for name in NEEDED if name not in given.columns]:
         raise InputError(
@@ -65,6 +71,12 @@ def _completed(given: pd.DataFrame) -> pd.DataFrame:
             f"returns, or any with the columns {some(NEEDED)}."
         )
     runs = given.reset_index(drop=True).reindex(columns=list(COLUMNS))
+    if "times" in given.attrs and "course" not in given.columns:
+        times = {tuple(one[: len(RUN)]): one[len(RUN) :] for one in json.loads(given.attrs["times"])}
+        keys = runs[list(RUN)].itertuples(index=False, name=None)
+        found = pd.DataFrame([times.get(key, (None, None)) for key in keys], columns=list(TIMED))
+        runs = runs.assign(**found)
+    runs.attrs = {}
     for name, kind in COLUMNS.items():
         try:
             text = kind is str

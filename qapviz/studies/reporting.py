@@ -230,7 +230,9 @@ def report(
         )
     finished = runs["status"] != FAILED
     described = runs[finished | ~finished.groupby(runs["method"]).transform("any")]
-    settings = described.assign(options=runs["settings"].mask(runs["settings"] == "", runs["options"]))
+    settings = described.assign(
+        options=runs["settings"].mask(runs["settings"] == "", runs["options"])
+    )
     settings = settings[["method", "options", "software", "machine"]].drop_duplicates()
     return Report(
         statistics.by_instance(runs),

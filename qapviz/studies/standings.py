@@ -45,7 +45,9 @@ def standings(runs: pd.DataFrame) -> str:
         lines = _lines(own, runs)
         headings |= set(lines[0])
         text += [f"Maps: {division}"] * (len(divisions) > 1) + [*aligned(lines), ""]
-    explained = [name.ljust(INDENT) + meaning for name, meaning in MEANINGS.items() if name in headings]
+    explained = [
+        name.ljust(INDENT) + meaning for name, meaning in MEANINGS.items() if name in headings
+    ]
     text += [textwrap.fill(one, LINE_WIDTH, subsequent_indent=" " * INDENT) for one in explained]
     where = [f"Maps: {divisions[0][0]}."] * (len(divisions) == 1 and bool(divisions[0][0]))
     return "\n".join(text + [textwrap.fill(note, LINE_WIDTH) for note in where + notes(runs)])

@@ -34,22 +34,26 @@ def holm(p: ArrayLike) -> Floats:
 
 
 def by_instance(runs: pd.DataFrame) -> pd.DataFrame:
-    table = _marked(runs).groupby([*CASE, "method"], sort=False).agg(
-        runs=("method", "size"),
-        failed=("failed", "sum"),
-        proved=("proved", "sum"),
-        wins=("won", "sum"),
-        best=("objective", "min"),
-        objective=("objective", "mean"),
-        objective_sd=("objective", "std"),
-        worst=("objective", "max"),
-        stress=("stress", "mean"),
-        above_best=("above_best", "mean"),
-        above_optimum=("above_optimum", "mean"),
-        recovery_error=("recovery_error", "mean"),
-        nodes=("nodes", "mean"),
-        seconds=("seconds", "mean"),
-        seconds_sd=("seconds", "std"),
+    table = (
+        _marked(runs)
+        .groupby([*CASE, "method"], sort=False)
+        .agg(
+            runs=("method", "size"),
+            failed=("failed", "sum"),
+            proved=("proved", "sum"),
+            wins=("won", "sum"),
+            best=("objective", "min"),
+            objective=("objective", "mean"),
+            objective_sd=("objective", "std"),
+            worst=("objective", "max"),
+            stress=("stress", "mean"),
+            above_best=("above_best", "mean"),
+            above_optimum=("above_optimum", "mean"),
+            recovery_error=("recovery_error", "mean"),
+            nodes=("nodes", "mean"),
+            seconds=("seconds", "mean"),
+            seconds_sd=("seconds", "std"),
+        )
     )
     table = table.reset_index()
     return table.iloc[np.argsort(pd.factorize(table["division"])[0], kind="stable")].reset_index(
@@ -74,18 +78,22 @@ def by_method(runs: pd.DataFrame, shift: float) -> pd.DataFrame:
     perfect = fair.groupby(CONTEST)["above_best"].transform("max") == np.inf
     one_unit = fair.groupby("division")["instance"].transform("nunique") == 1
     means = fair.assign(above_best=fair["above_best"].mask(perfect))
-    means = means.assign(objective=fair["value"].where(one_unit)).groupby(keys, sort=False).agg(
-        contests=("method", "size"),
-        wins=("won", "sum"),
-        objective=("objective", "mean"),
-        stress=("stress", "mean"),
-        stress_sd=("stress", "std"),
-        above_best=("above_best", "mean"),
-        above_best_sd=("above_best", "std"),
-        above_best_max=("above_best", "max"),
-        above_optimum=("above_optimum", "mean"),
-        recovery_error=("recovery_error", "mean"),
-        seconds=("seconds", "mean"),
+    means = (
+        means.assign(objective=fair["value"].where(one_unit))
+        .groupby(keys, sort=False)
+        .agg(
+            contests=("method", "size"),
+            wins=("won", "sum"),
+            objective=("objective", "mean"),
+            stress=("stress", "mean"),
+            stress_sd=("stress", "std"),
+            above_best=("above_best", "mean"),
+            above_best_sd=("above_best", "std"),
+            above_best_max=("above_best", "max"),
+            above_optimum=("above_optimum", "mean"),
+            recovery_error=("recovery_error", "mean"),
+            seconds=("seconds", "mean"),
+        )
     )
     table = table.join(means).fillna({"contests": 0, "wins": 0}).reset_index()
     table = table.astype({"contests": int, "wins": int})
@@ -156,7 +164,9 @@ def convergence(runs: pd.DataFrame) -> Curves:
     times = np.geomspace(max(moments.min(), 1e-9), max(end, 1e-9) * 1.001, CONVERGENCE_POINTS)
     levels = np.array(
         [
-            np.append(np.inf, course[:, 1] / base - 1)[np.searchsorted(course[:, 0], times, "right")]
+            np.append(np.inf, course[:, 1] / base - 1)[
+                np.searchsorted(course[:, 0], times, "right")
+            ]
             for course, base in zip(courses, best, strict=True)
         ]
     )

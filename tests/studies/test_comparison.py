@@ -48,8 +48,7 @@ def test_one_method_under_two_labels():
     runs = serial(SMALL[0], methods, lattice=8, seed=4, seeds=2)
     assert list(runs["seed"]) == [4, 4, 5, 5]
     assert list(runs["options"][:2]) == ["method=dacn lattice=2x2", "lattice=8x8"]
-    coarse, fine = runs["objective"][:2]
-    assert list(runs["above_best"][:2]) == [coarse / fine - 1, 0]
+    assert list(runs["space"][:2]) == ["2 x 2 lattice", "8 x 8 lattice"]
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,9 @@ def compare(
     table, finished = ranking.ranked(runs), runs["objective"].notna().any()
     with ExitStack() as outputs:  # the last first; one that fails costs no other
         if finished and report is not None:
-            outputs.callback(lambda: reporting.report(runs, shift=shift, target=target).save(report))
+            outputs.callback(
+                lambda: reporting.report(runs, shift=shift, target=target).save(report)
+            )
         if finished and plot is not None:
             fair, title = ranking.fair_runs(table), standings.title(table)
             outputs.callback(lambda: figures.save_figure(draw_comparison(fair, title), plot))

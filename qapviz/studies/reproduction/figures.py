@@ -15,7 +15,7 @@ FORMS = {"objective": "{:,.0f}", "stress": "{:.4f}", "frequency": "{:.1f}", "sec
 
 @dataclass(frozen=True)
 class Figure:
-    """`value` takes a table for each of `methods`, with a row an instance, in the same order.
+    """`value` takes a table for each of `methods`, with a row a run, in the same order.
 
     Without methods, it takes the set itself.
     """
@@ -43,8 +43,15 @@ def ratio(column: str, method: str, over: str, form: str = RATIO) -> Figure:
     return Figure((method, over), lambda a, b: a[column].mean() / b[column].mean(), form)
 
 
+def descent_ratio(method: str, combined: str) -> Figure:
+    """A descent's mean time, over that of a combined method without its DACN run."""
+    return Figure(
+        (method, combined), lambda a, b: a["seconds"].mean() / b["descent_seconds"].mean(), RATIO
+    )
+
+
 def beats(method: str, *others: str) -> Figure:
-    """The share of instances on which a method is strictly better than all the others."""
+    """The share of runs in which a method is strictly better than all the others."""
 
     def share(own: pd.DataFrame, *rest: pd.DataFrame) -> Any:
         return pd.concat([_better(own, other) for other in rest], axis=1).all(axis=1).mean()
@@ -53,7 +60,7 @@ def beats(method: str, *others: str) -> Figure:
 
 
 def ties(method: str, other: str) -> Figure:
-    """The share of instances on which two methods have the same objective."""
+    """The share of runs in which two methods have the same objective."""
     return Figure((method, other), lambda a, b: (~_better(a, b) & ~_better(b, a)).mean(), SHARE)
 
 

@@ -18,7 +18,7 @@ def report(title: str, findings: Iterable[Finding]) -> str:
 
 def tally(findings: list[Finding]) -> str:
     verdicts = [finding.holds for finding in findings]
-    unjudged = f", {verdicts.count(None)} not judged since a run failed" * (None in verdicts)
+    unjudged = f", {verdicts.count(None)} not judged for lack of runs" * (None in verdicts)
     return (
         f"Of {counted(len(verdicts), 'claim')}: {verdicts.count(True)} hold, "
         f"{verdicts.count(False)} differ{unjudged}."
@@ -34,11 +34,12 @@ def _finding(finding: Finding) -> str:
     ]
     table = [
         ["m, r", *(f"{one.m}, {one.r}" for one in claim.sets), ""],
-        ["published", *map(spell, claim.published), ""],
+        ["published", *("-" if math.isnan(x) else spell(x) for x in claim.published), ""],
         ["ours", *ours, ""],
     ]
     counts = counted(min(one.instances for one in claim.sets), "instance")
-    runs = f"; {counts} a set" if claim.figure.methods else ""
+    seeds = f", with {claim.seeds} seeds each" * (claim.seeds > 1)
+    runs = f"; {counts} a set{seeds}" if claim.figure.methods else ""
     how = f"{claim.source}{runs}. Holds if {claim.rule.text}."
     if any(finding.cut_short):
         how += " A * marks a set with runs that were stopped at their time limit."

@@ -25,6 +25,10 @@ def each_above(limit: float) -> Rule:
     return Rule(f"each is above {limit:g}", lambda ours, _: (ours > limit).all())
 
 
+def each_below(limit: float) -> Rule:
+    return Rule(f"each is below {limit:g}", lambda ours, _: (ours < limit).all())
+
+
 def each_between(low: float, high: float) -> Rule:
     return Rule(
         f"each is from {100 * low:g}% to {100 * high:g}%",
@@ -39,6 +43,7 @@ def mean_between(low: float, high: float) -> Rule:
     )
 
 
+BETTER_ON_AVERAGE = Rule("their mean is below 0", lambda ours, _: ours.mean() < 0)
 EQUAL = Rule("each equals the published figure", np.array_equal)
 RISING = Rule("each is above the one before", lambda ours, _: (np.diff(ours) > 0).all())
 SAME_SIGN = Rule(

@@ -1,6 +1,6 @@
 """A study is a list of claims. It runs what they need, and judges each."""
 
-from collections import defaultdict
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,15 +11,18 @@ import pandas as pd
 from qapviz import instances
 from qapviz.budget import Status
 from qapviz.common.arrays import Floats
+from qapviz.errors import InputError
 from qapviz.problem import Problem
+from qapviz.solvers.mip.catalogue import installed
 from qapviz.studies.columns import FAILED
+from qapviz.studies.ranking import ranked
 from qapviz.studies.reproduction.figures import Figure
 from qapviz.studies.reproduction.rules import Rule
 
 QUICK_SETS, QUICK_INSTANCES = 2, 3
 
 Entrants = dict[str, dict[str, Any]]  # a label -> a method and its options
-Compare = Callable[[list[Problem], Entrants], pd.DataFrame]
+Compare = Callable[..., pd.DataFrame]  # of problems, entrants and seeds
 
 
 class Set(NamedTuple):
@@ -43,12 +46,14 @@ class Claim:
     figure: Figure
     rule: Rule
     sets: Sequence[Set]
-    published: Sequence[float]  # one for each set
+    published: Sequence[float]  # one for each set; NaN where only words were published
+    seeds: int = 1  # with which each method runs on each instance
     slow: bool = False  # left out of a quick run
 
     def shrunk(self) -> "Claim":
         sets = [s._replace(instances=min(s.instances, QUICK_INSTANCES)) for s in self.sets]
-        return replace(self, sets=sets[:QUICK_SETS], published=self.published[:QUICK_SETS])
+        published = self.published[:QUICK_SETS]
+        return replace(self, sets=sets[:QUICK_SETS], published=published, seeds=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,31 +79,36 @@ class Study:
 
     def run(self, entrants: Entrants, compare: Compare) -> list[Finding] | None:
         """The finding for each claim, or None if a comparison was interrupted."""
-        needs: dict[Set, dict[str, None]] = defaultdict(dict)
+        findings = []
         for claim in self.claims:
-            for one in claim.sets:
-                needs[one] |= dict.fromkeys(claim.figure.methods)
-        together: dict[tuple[str, ...], list[Set]] = defaultdict(list)
-        for one, needed in needs.items():
-            together[tuple(needed)].append(one)
-        runs: dict[Set, pd.DataFrame] = {}
-        for methods, sets in together.items():
-            members = {one: one.problems() for one in sets}
-            problems = {problem.name: problem for one in sets for problem in members[one]}
-            rows = compare(list(problems.values()), {name: entrants[name] for name in methods})
-            if len(rows) < len(problems) * len(methods):
-                return None
-            for one in sets:
-                runs[one] = rows[rows["instance"].isin([p.name for p in members[one]])]
-        return [_judged(claim, runs) for claim in self.claims]
+            methods = {label: entrants[label] for label in claim.figure.methods}
+            members = [one.problems() for one in claim.sets]
+            runs = pd.DataFrame(columns=["instance", "method", "seed", "objective"])
+            if methods and all(map(_has_solver, methods.values())):
+                problems = [problem for some in members for problem in some]
+                runs = compare(problems, methods, seeds=claim.seeds)
+                if len(runs) < len(problems) * len(methods) * claim.seeds:
+                    return None
+            findings.append(_judged(claim, members, ranked(runs)))
+        return findings
 
 
-def _judged(claim: Claim, runs: dict[Set, pd.DataFrame]) -> Finding:
+def _has_solver(entrant: dict[str, Any]) -> bool:
+    try:
+        installed(entrant.get("solver", "highs"))
+    except InputError as error:
+        warnings.warn(f"A claim is not judged. {error}", stacklevel=2)
+        return False
+    return True
+
+
+def _judged(claim: Claim, members: list[list[Problem]], runs: pd.DataFrame) -> Finding:
     ours, cut_short = [], []
-    for one in claim.sets:
-        rows = runs[one].set_index("instance")
+    for one, problems in zip(claim.sets, members, strict=True):
+        rows = runs[runs["instance"].isin([problem.name for problem in problems])]
+        rows = rows.set_index(["instance", "seed"])
         tables = [rows[rows["method"] == method] for method in claim.figure.methods]
-        statuses = {status for table in tables for status in table["status"]}
-        ours.append(np.nan if FAILED in statuses else claim.figure.value(*tables or [one]))
-        cut_short.append(Status.TIME_LIMIT in statuses)
+        known = not tables or (len(rows) and FAILED not in set(rows["status"]))
+        ours.append(claim.figure.value(*tables or [one]) if known else np.nan)
+        cut_short.append(Status.TIME_LIMIT in set(rows["status"]))
     return Finding(claim, np.array(ours, dtype=float), cut_short)
