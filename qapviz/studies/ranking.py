@@ -72,7 +72,9 @@ def _completed(given: pd.DataFrame) -> pd.DataFrame:
         )
     runs = given.reset_index(drop=True).reindex(columns=list(COLUMNS))
     if "times" in given.attrs and "course" not in given.columns:
-        times = {tuple(one[: len(RUN)]): one[len(RUN) :] for one in json.loads(given.attrs["times"])}
+        times = {
+            tuple(one[: len(RUN)]): one[len(RUN) :] for one in json.loads(given.attrs["times"])
+        }
         keys = runs[list(RUN)].itertuples(index=False, name=None)
         found = pd.DataFrame([times.get(key, (None, None)) for key in keys], columns=list(TIMED))
         runs = runs.assign(**found)
