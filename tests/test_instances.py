@@ -40,3 +40,20 @@ def test_bundled_data_loads_with_its_credit():
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(qv.InputError, match="Did you mean 'eurodist'"):
         qv.instances.load("eurodst")
+
+
+def test_planted_points_keep_their_distances_but_for_the_noise():
+    exact, noisy = (qv.instances.planted(200, 6, noise, 3) for noise in (0, 0.5))
+    np.testing.assert_allclose(squareform(exact.dissimilarities), pdist(exact.truth))
+    np.testing.assert_array_equal(exact.truth, noisy.truth)
+    added = np.mean(squareform(noisy.dissimilarities) ** 2) - np.mean(pdist(exact.truth) ** 2)
+    assert added == pytest.approx(2 * 6 * 0.5**2 * exact.truth.var(), rel=0.15)
+    again = qv.instances.load(noisy.name, criterion="sammon")
+    np.testing.assert_array_equal(again.dissimilarities, noisy.dissimilarities)
+    np.testing.assert_array_equal(again.truth, noisy.truth)
+
+
+@pytest.mark.parametrize("bad", [{"r": 1}, {"noise": -1}, {"noise": np.nan}, {"m": 1}])
+def test_a_planted_instance_checks_its_arguments(bad):
+    with pytest.raises(qv.InputError, match=next(iter(bad))):
+        qv.instances.planted(**bad)

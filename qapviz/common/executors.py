@@ -53,7 +53,7 @@ class Tasks:
 
     def __init__(self, executor: Any) -> None:
         self._executor = as_executor(executor)
-        self._client = getattr(self._executor, "_client", None)  # Dask's
+        self._client: Any = getattr(self._executor, "_client", None)  # Dask's
         self._flag = Path(tempfile.gettempdir(), f"qapviz-stop-{secrets.token_hex(12)}")
         self._unfinished: set[Future[Any]] = set()
         self._stopped = False

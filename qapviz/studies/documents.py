@@ -124,7 +124,7 @@ def _latex_character(character: str) -> str:
 
 
 def _parts(table: pd.DataFrame) -> list[tuple[str, list[list[str]], list[bool]]]:
-    """For each division: its name, its lines with the heading first, and which columns are numbers."""
+    """For each division: its name, its lines from the heading on, and which columns are numbers."""
     whole = "division" not in table.columns or table.empty
     found = []
     for caption, own in [("", table)] if whole else table.groupby("division", sort=False):

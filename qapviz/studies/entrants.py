@@ -14,7 +14,7 @@ import numpy as np
 from qapviz import instances
 from qapviz.api.arguments import as_lattice
 from qapviz.api.arranging import arrange
-from qapviz.api.solving import solve
+from qapviz.api.solving import RESTRICTIONS, solve
 from qapviz.budget import Status
 from qapviz.common import functions
 from qapviz.errors import InputError
@@ -94,7 +94,7 @@ class Entrant:
 
     def solve(self, problem: Problem, seed: int, **changes: Any) -> Result:
         """Each run has one thread, so that times compare."""
-        options = self.options_for(problem) | changes | {"seed": seed, "threads": 1}
+        options: dict[str, Any] = self.options_for(problem) | changes | {"seed": seed, "threads": 1}
         if isinstance(self.method, Arranging):
             return arrange(problem, method=self.method.how, **options)
         return solve(problem, self.given, **options)
@@ -116,7 +116,7 @@ class Entrant:
         """The maps that it chooses among, in words. Only runs in one space are ranked together."""
         options = self.options_for(problem)
         sites = options.get("sites", options.get("lattice"))
-        limits = {name: options[name] for name in ("pins", "mask", "capacity") if name in options}
+        limits = {name: options[name] for name in RESTRICTIONS if name in options}
         if isinstance(self.method, Arranging):
             limits = {"capacity": 1} | limits
             where = "smallest grid" if sites is None else sites_text(sites)

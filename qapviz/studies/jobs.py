@@ -139,8 +139,8 @@ class Job:
             restarts += 1
             if last.objective < best.objective or last.status == Status.OPTIMAL:
                 best = last
-        status = Status.TIME_LIMIT if last.status == Status.CONVERGED else last.status
-        status = Budget().stopped() or status
+        ending = Status.TIME_LIMIT if last.status == Status.CONVERGED else last.status
+        status = Budget().stopped() or ending
         return replace(best, status=status, seconds=time.perf_counter() - began), course, restarts
 
 

@@ -207,8 +207,8 @@ def _settle_sites(method: Method, options: dict[str, Any]) -> bool:
     if not (method.needs_lattice or restricted or options.keys() & PLACES):
         return False
     default = not options.keys() & {*PLACES, "dimensions"}
-    given = (options.pop(name, None) for name in ("lattice", "sites", "dimensions"))
-    sites = as_sites(instances.generate(1), *given, options.get("mask"))
+    given = {name: options.pop(name, None) for name in ("lattice", "sites", "dimensions")}
+    sites = as_sites(instances.generate(1), mask=options.get("mask"), **given)
     options["lattice" if isinstance(sites, Lattice) else "sites"] = sites
     return default
 

@@ -35,7 +35,7 @@ SAVE_SECONDS = 0.5  # the least time between two writes
 
 
 class Fingerprints:
-    """Digests of all that decides a run's outcome, beside its seed. They are taken before any run."""
+    """Digests of all that decides a run's outcome, beside its seed, taken before any run."""
 
     def __init__(self, jobs: list[Job]) -> None:
         data = {problem: _digest(problem) for problem in {job.problem for job in jobs}}

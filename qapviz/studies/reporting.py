@@ -256,7 +256,7 @@ def _as_runs(given: object) -> pd.DataFrame:
         return given
     if not isinstance(given, str | os.PathLike):
         raise InputError(
-            f"runs must be the table that `compare` returns, or its file, not {type(given).__name__}."
+            f"runs must be the table or the file of a comparison, not {type(given).__name__}."
         )
     if not (rows := read_rows(Path(given))):
         raise InputError(f"{given} holds no runs. Name the file that a comparison wrote.")

@@ -140,7 +140,7 @@ def performance_profile(runs: pd.DataFrame, column: str) -> Curves:
 
 
 def time_to_target(runs: pd.DataFrame, target: float) -> Curves:
-    """The share of all of a method's runs that have come within `target` of the best by each time."""
+    """The share of a method's runs that have come within `target` of the best by each time."""
     goals = runs.groupby("instance")["value"].transform("min")
     times = pd.Series(
         [

@@ -70,7 +70,7 @@ class Workers(Executor):
 
 
 class _Process:
-    """It leads a session of its own, so Ctrl-C is left to the parent, and its solvers end with it."""
+    """It leads a process group, so Ctrl-C is left to the parent, and its solvers end with it."""
 
     def __init__(self) -> None:
         self.connection, theirs = Pipe()

@@ -1,5 +1,7 @@
 import pandas as pd
 
+from qapviz.studies import jobs
+
 
 def test_a_quick_study_is_judged_and_resumes(cli):
     arguments = ["reproduce", "Sammon", "--quick", "--threads", 1, "--out", "runs.csv"]
@@ -13,6 +15,16 @@ def test_a_quick_study_is_judged_and_resumes(cli):
     assert ours[:2] == ["ours", f"{first['stress'].mean():.4f}"]
     assert cli(*arguments).out == done.out
     pd.testing.assert_frame_equal(pd.read_csv("runs.csv"), runs)
+
+
+def test_an_interrupted_study_gives_no_verdict(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(jobs.Job, "run", interrupt)
+    done = cli("reproduce", "open-questions", "--quick", "--threads", 1)
+    assert (done.code, done.out) == (130, "")
+    assert "'open-questions' was cut short" in done.err
 
 
 def test_an_unknown_study(cli):

@@ -5,22 +5,66 @@ import pytest
 import qapviz as qv
 from qapviz.cli.commands.reproduce import STUDY_HELP
 from qapviz.studies import plan
-from qapviz.studies.reproduction import figures, report, rules
+from qapviz.studies.reproduction import figures, open_questions, report, rules, variants
 from qapviz.studies.reproduction.dissertation import ENTRANTS, STUDIES
 from qapviz.studies.reproduction.study import Claim, Set, Study
 
 CLAIMS = [claim for study in STUDIES.values() for claim in study.claims]
 
 
-def serial(problems, methods):
-    return qv.compare(problems, methods, threads=1)
+def serial(problems, methods, **options):
+    return qv.compare(problems, methods, threads=1, **options)
 
 
-def test_the_published_figures_pass_their_own_rules():
+def test_every_claim_is_refuted_by_contrary_figures():
     for claim in CLAIMS:
-        published = np.array(claim.published)
+        published = np.array(claim.published, dtype=float)
         assert len(published) == len(claim.sets), claim.text
-        assert claim.rule.holds(published, published), claim.text
+        if np.isnan(published).all():  # only words were published: that no time is saved
+            contrary = np.full(len(published), 3.0)
+        elif claim.rule is rules.RISING:
+            contrary = published[::-1]
+        elif claim.figure.form == figures.SHARE:
+            contrary = 1 - published
+        elif claim.figure.form == figures.RATIO:
+            contrary = 1 / published
+        else:
+            contrary = -published if "%" in claim.figure.form else 1.2 * published
+        assert not claim.rule.holds(contrary, published), claim.text
+
+
+def test_a_threshold_is_one_that_the_published_figures_meet():
+    """These rules never look at the published figures, so they could contradict them."""
+    for claim in CLAIMS:
+        published = np.array(claim.published, dtype=float)
+        if "published" not in claim.rule.text and not np.isnan(published).any():
+            assert claim.rule.holds(published, np.full(len(published), np.nan)), claim.text
+
+
+def test_comb_under_the_default_rule_is_comb():
+    problem = qv.instances.generate(20)
+    ours = qv.solve(problem, variants.dacn_then_nlim, iterations=3000, tolerance=1e-6)
+    assert ours.objective == pytest.approx(qv.solve(problem, "comb").objective, rel=1e-9)
+
+
+def test_blocks_of_one_object_lose_nothing_as_lps():
+    """Two objects part at the first level, and the LP of one object alone is whole."""
+    problem = qv.Problem([[0, 9], [9, 0]], width=16)
+    relaxed = qv.solve(problem, variants.ip_by_lps, lattice=8)
+    assert relaxed.details["solver_calls"] == 5
+    assert relaxed.details["unproved_blocks"] == 0
+    assert relaxed.objective == pytest.approx(qv.solve(problem, "ip", lattice=8).objective)
+
+
+def test_an_open_question_is_answered_from_real_runs():
+    problems = [qv.instances.generate(12, 3, seed) for seed in range(2)]
+    entrants = {"dacn": {}, "dacq": {}}
+    question = open_questions.Question(
+        "", "", entrants, lambda _: {"some": problems}, open_questions.change, "dacq", seeds=1
+    )
+    ratios = [qv.solve(p, "dacn").objective / qv.solve(p, "dacq").objective for p in problems]
+    expected = f"{np.mean(ratios) - 1:+.2%} ({sum(ratio < 1 for ratio in ratios)}/2)"
+    assert question.answer(serial, False) == [["data", "dacn"], ["some", expected]]
 
 
 def test_the_declarations_agree():
@@ -35,6 +79,7 @@ def test_the_declarations_agree():
     [
         (rules.near(0.1), [1, 2.3]),
         (rules.each_above(1), [1, 2]),
+        (rules.each_below(1.5), [1, 2]),
         (rules.each_between(0, 0.07), [0.01, 0.08]),
         (rules.NEARLY_ALWAYS, [1, 0.5]),
         (rules.RISING, [2, 2]),
@@ -79,8 +124,3 @@ def test_a_study_judges_from_real_runs():
     assert "[DIFFERS] False" in text
     assert text.endswith("*")
     assert report.tally(findings).startswith("Of 4 claims: 2 hold, 1 differ, 1 not judged")
-
-
-def test_an_interrupted_study_gives_no_verdict():
-    study = STUDIES["imp"].shrunk()
-    assert study.run(ENTRANTS, lambda problems, methods: pd.DataFrame()) is None

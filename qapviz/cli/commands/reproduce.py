@@ -3,9 +3,8 @@
 import tempfile
 import warnings
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,8 +13,11 @@ from qapviz.cli import options
 from qapviz.cli.console import note, progress_bar
 from qapviz.common import checks
 
-STUDY_HELP = "exact, local, heuristics, imp, hga, sammon, majorisation or large; by default all."
-QUICK_NOTE = "This was a quick run on a few small instances, so its verdicts are only a hint."
+STUDY_HELP = (
+    "exact, local, heuristics, imp, hga, sammon, majorisation or large; by default all of these. "
+    "Or open-questions."
+)
+QUICK_NOTE = "This was a quick run on a few small instances, so it gives only a hint."
 
 
 def reproduce(
@@ -28,12 +30,13 @@ def reproduce(
     threads: options.RunsAtOnce = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Run the dissertation's studies again, and judge each published claim."""
+    """Run the dissertation's studies again and judge each claim, or answer its open questions."""
     from qapviz.studies import cluster, comparison, workers
-    from qapviz.studies.reproduction import report
+    from qapviz.studies.reproduction import open_questions, report
     from qapviz.studies.reproduction.dissertation import ENTRANTS, STUDIES
 
-    names = dict.fromkeys(checks.choice("study", name, STUDIES) for name in studies or STUDIES)
+    known = [*STUDIES, open_questions.NAME]
+    names = dict.fromkeys(checks.choice("study", name, known) for name in studies or STUDIES)
     threads = thread_count(threads)
     findings = []
     with ExitStack() as stack:
@@ -44,19 +47,27 @@ def reproduce(
         executor = stack.enter_context(cluster.connect(scheduler))
         if executor is None and threads > 1:
             executor = stack.enter_context(workers.Workers(threads))
-        for name in names:
-            study = STUDIES[name].shrunk() if quick else STUDIES[name]
+
+        def compare(*arguments: Any, **given: Any) -> Any:
             with progress_bar() as progress:
-                compare = partial(
-                    comparison.compare, threads=1, executor=executor, out=record, progress=progress
+                runs = comparison.compare(
+                    *arguments, threads=1, executor=executor, out=record, progress=progress, **given
                 )
-                found = study.run(ENTRANTS, compare)
-            if found is None:
+            if len(runs) < runs.attrs["planned"]:
                 note(
-                    f"The study {name!r} was interrupted."
-                    + " With --out it can resume." * (not out)
+                    f"The study {name!r} was cut short." + " With --out it can resume." * (not out)
                 )
-                raise typer.Exit(130)
+                raise typer.Exit(1 if runs.attrs["lost"] else 130)
+            return runs
+
+        for name in names:
+            if name == open_questions.NAME:
+                for question in open_questions.QUESTIONS:
+                    lines = question.answer(compare, quick)
+                    print(report.table(question.title, question.caption, lines), end="\n\n")
+                continue
+            study = STUDIES[name].shrunk() if quick else STUDIES[name]
+            found = study.run(ENTRANTS, compare)
             print(report.report(f"{study.title} ({name})", found), end="\n\n", flush=True)
             findings += found
-    print(report.tally(findings) + f" {QUICK_NOTE}" * quick)
+    print(" ".join([report.tally(findings)] * bool(findings) + [QUICK_NOTE] * quick))

@@ -16,6 +16,12 @@ def report(title: str, findings: Iterable[Finding]) -> str:
     return "\n\n".join([f"{title}\n{'=' * len(title)}", *map(_finding, findings)])
 
 
+def table(title: str, caption: str, lines: list[list[str]]) -> str:
+    body = aligned([[*line, ""] for line in lines])
+    text = [title, "=" * len(title), "", textwrap.fill(caption, LINE_WIDTH), ""]
+    return "\n".join([*text, *(INDENT + line for line in body)])
+
+
 def tally(findings: list[Finding]) -> str:
     verdicts = [finding.holds for finding in findings]
     unjudged = f", {verdicts.count(None)} not judged for lack of runs" * (None in verdicts)

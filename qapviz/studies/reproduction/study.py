@@ -22,7 +22,7 @@ from qapviz.studies.reproduction.rules import Rule
 QUICK_SETS, QUICK_INSTANCES = 2, 3
 
 Entrants = dict[str, dict[str, Any]]  # a label -> a method and its options
-Compare = Callable[..., pd.DataFrame]  # of problems, entrants and seeds
+Compare = Callable[..., pd.DataFrame]  # it raises unless every run has ended
 
 
 class Set(NamedTuple):
@@ -77,8 +77,7 @@ class Study:
     def shrunk(self) -> "Study":
         return replace(self, claims=[claim.shrunk() for claim in self.claims if not claim.slow])
 
-    def run(self, entrants: Entrants, compare: Compare) -> list[Finding] | None:
-        """The finding for each claim, or None if a comparison was interrupted."""
+    def run(self, entrants: Entrants, compare: Compare) -> list[Finding]:
         findings = []
         for claim in self.claims:
             methods = {label: entrants[label] for label in claim.figure.methods}
@@ -87,8 +86,6 @@ class Study:
             if methods and all(map(_has_solver, methods.values())):
                 problems = [problem for some in members for problem in some]
                 runs = compare(problems, methods, seeds=claim.seeds)
-                if len(runs) < len(problems) * len(methods) * claim.seeds:
-                    return None
             findings.append(_judged(claim, members, ranked(runs)))
         return findings
 
