@@ -3,6 +3,8 @@
 import functools
 import hashlib
 import inspect
+import io
+import marshal
 import os
 import pickle
 import sys
@@ -90,12 +92,19 @@ def dumps(value: object) -> bytes:
 def _dumps(value: object) -> bytes:
     import cloudpickle
 
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, part: Any) -> Any:
+            if isinstance(part, CodeType):  # cloudpickle would drop the file that tracebacks name
+                return marshal.loads, (marshal.dumps(part),)
+            return super().reducer_override(part)
+
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [m for m in _modules_of(value, set()) if m.__name__ not in (*registered, "__main__")]
     for module in set(own):
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(value))
+        Pickler(whole := io.BytesIO()).dump(value)
+        return whole.getvalue()
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"A function or an option cannot be sent to another process ({error}). "

@@ -10,6 +10,7 @@ from qapviz.common.executors import as_executor
 from qapviz.errors import InputError
 
 CONNECT_SECONDS, CLOSE_SECONDS = 10, 2
+LOGS = ("distributed", "distributed.client", "tornado", "asyncio")
 
 
 @contextmanager
@@ -30,7 +31,7 @@ def connect(address: str | None) -> Iterator[Executor | None]:
             "and give the address that it prints."
         ) from None
     # Whoever uses the executor says in a line that the scheduler is lost, and Dask in tracebacks.
-    logs = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    logs = [logging.getLogger(name) for name in LOGS]
     levels = [log.level for log in logs]
     try:
         for log in logs:

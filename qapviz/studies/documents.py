@@ -117,7 +117,7 @@ def latex_text(text: str) -> str:
 def _latex_character(character: str) -> str:
     if character in LATEX_SIGNS or " " <= character <= "~":
         return LATEX_SIGNS.get(character, character)
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in LATEX_ACCENTS:
         return f"\\{LATEX_ACCENTS[marks[0]]}{{{letter}}}"
     return f"{{[U+{ord(character):04X}]}}"

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from qapviz import instances
+from qapviz.api import arranging
 from qapviz.api.arguments import as_lattice
 from qapviz.api.arranging import arrange
 from qapviz.api.solving import RESTRICTIONS, solve
@@ -42,7 +43,8 @@ class Arranging(Method):
     @cached_property
     def options(self) -> tuple[str, ...]:
         unused = OF_THE_RUN + (("favour",) if self.how == "exact" else FOR_PROOFS)
-        return tuple(name for name in self.parameters if name not in unused)
+        every = dict.fromkeys([*self.parameters, *arranging.METHODS[self.how].options])
+        return tuple(name for name in every if name not in (*unused, "dimensions"))
 
 
 ARRANGING = {
@@ -120,7 +122,7 @@ class Entrant:
         if isinstance(self.method, Arranging):
             limits = {"capacity": 1} | limits
             where = "smallest grid" if sites is None else sites_text(sites)
-            where += " at its best scale" * (sites is None or sites.width is None)
+            where += " at its best scale" * (sites is None or (sites.is_grid and not sites.width))
             where += f" of {options['tiles']}" if "tiles" in options else ""
         elif is_flows(problem):
             where, limits = "the problem's sites", limits | {"capacity": None}
@@ -143,10 +145,11 @@ class Entrant:
     def refusal(self, problem: Problem) -> InputError | None:
         """Why it cannot take a problem of this kind, if that is plain without running it."""
         what = f"The method {self.method.name!r}"
-        if is_flows(problem) and self.method.place != "sites":
+        tiles = isinstance(self.method, Arranging)
+        if is_flows(problem) and (tiles or self.method.place != "sites"):
             return needs_dissimilarities(what)
         try:
-            if {"lattice", "sites"} & self.options.keys():
+            if tiles or {"lattice", "sites"} & self.options.keys():
                 problem.require_ratio(f"{what} on a lattice or other sites")
         except InputError as error:
             return error

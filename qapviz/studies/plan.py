@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qapviz import instances
-from qapviz.api.arguments import as_lattice, as_sites
+from qapviz.api.arguments import as_sites
 from qapviz.api.arranging import METHODS as HOW
 from qapviz.api.arranging import arrange
 from qapviz.api.solving import OF_THE_PROBLEM, RESTRICTIONS
@@ -199,10 +199,8 @@ def _entrant(
 
 def _settle_sites(method: Method, options: dict[str, Any]) -> bool:
     """Put any lattice among the options as a Lattice. Returns whether it is only the default."""
-    if isinstance(method, Arranging):
-        if "lattice" in options:
-            options["lattice"] = as_lattice(options["lattice"])
-        return False
+    if isinstance(method, Arranging) and not options.keys() & PLACES:
+        return False  # it fits a grid to each problem
     restricted = method.place is not None and any(name in options for name in RESTRICTIONS)
     if not (method.needs_lattice or restricted or options.keys() & PLACES):
         return False

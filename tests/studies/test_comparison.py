@@ -143,10 +143,11 @@ qv.compare([fatal, "m12-r3-seed0", "m12-r3-seed1"], ["dacn"], threads=2).to_pick
     assert_same_rows(runs[1:].reset_index(drop=True), serial(methods=["dacn"]))
 
 
-def test_ctrl_c_keeps_the_finished_rows_and_the_rest_resume(tmp_path, ran):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_finished_rows_and_the_rest_resume(tmp_path, ran, number):
     def press(progress):
         if progress.done == 3:
-            os.kill(os.getpid(), signal.SIGINT)
+            os.kill(os.getpid(), number)
 
     out = tmp_path / "runs.csv"
     with pytest.warns(UserWarning, match="Interrupted after 3 of 8 runs"):

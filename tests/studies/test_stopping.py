@@ -72,14 +72,11 @@ def comparison(folder, *more):
         yield process
 
 
-@pytest.mark.parametrize(
-    ("threads", "number"),
-    [(1, signal.SIGTERM), (2, signal.SIGINT), (2, signal.SIGTERM), (2, signal.SIGKILL)],
-)
-def test_a_signal_on_this_machine(tmp_path, threads, number):
-    with comparison(tmp_path, "--threads", threads) as process:
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_on_processes(tmp_path, number):
+    with comparison(tmp_path, "--threads", 2) as process:
         family = psutil.Process(process.pid).children(recursive=True)
-        assert len(family) == (threads if threads > 1 else 0)
+        assert len(family) == 2
         with pytest.raises(qv.InputError, match="Another comparison is writing"):
             qv.compare("m6-r3", ["dacn"], out=tmp_path / "runs.csv")
         process.send_signal(number)
@@ -120,15 +117,17 @@ def test_a_scheduler_that_dies(tmp_path):
     script = """
 import asyncio, distributed
 async def serve():
-    async with distributed.Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0") as s:
-        async with distributed.Worker(s.address, nthreads=3, host="127.0.0.1"):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(port=0, **local) as s:
+        async with distributed.Worker(s.address, nthreads=3, **local):
             print(s.address, flush=True)
             await s.finished()
 asyncio.run(serve())
 """
     (tmp_path / "serve.py").write_text(script)
     with started(["serve"], tmp_path) as server:
-        with comparison(tmp_path, "--scheduler", server.stdout.readline().strip()) as process:
+        address = server.stdout.readline().strip()
+        with comparison(tmp_path, "--scheduler", address) as process:
             os.kill(server.pid, signal.SIGKILL)
             out, err = process.communicate(timeout=60)
     assert process.returncode == 1

@@ -1,6 +1,7 @@
 """A study is a list of claims. It runs what they need, and judges each."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -37,6 +38,9 @@ class Set(NamedTuple):
         made = [instances.generate(self.m, self.r, seed) for seed in range(self.instances)]
         suffix = "" if self.criterion == "raw" else f"-{self.criterion}"
         return [one.replace(criterion=self.criterion, name=one.name + suffix) for one in made]
+
+
+Runs = dict[tuple[Set, int], pd.DataFrame]  # by set and number of seeds
 
 
 @dataclass(frozen=True)
@@ -78,16 +82,20 @@ class Study:
         return replace(self, claims=[claim.shrunk() for claim in self.claims if not claim.slow])
 
     def run(self, entrants: Entrants, compare: Compare) -> list[Finding]:
-        findings = []
+        """The methods of a set take turns, so that a change in the machine's load hits all."""
+        needs: dict[tuple[Set, int], dict[str, None]] = defaultdict(dict)
         for claim in self.claims:
-            methods = {label: entrants[label] for label in claim.figure.methods}
-            members = [one.problems() for one in claim.sets]
-            runs = pd.DataFrame(columns=["instance", "method", "seed", "objective"])
-            if methods and all(map(_has_solver, methods.values())):
-                problems = [problem for some in members for problem in some]
-                runs = compare(problems, methods, seeds=claim.seeds)
-            findings.append(_judged(claim, members, ranked(runs)))
-        return findings
+            if all(_has_solver(entrants[label]) for label in claim.figure.methods):
+                for one in claim.sets:
+                    needs[one, claim.seeds] |= dict.fromkeys(claim.figure.methods)
+        runs: Runs = {}
+        for (one, seeds), labels in needs.items():
+            if labels:
+                rows = compare(
+                    one.problems(), {name: entrants[name] for name in labels}, seeds=seeds
+                )
+                runs[one, seeds] = ranked(rows).set_index(["instance", "seed"])
+        return [_judged(claim, runs) for claim in self.claims]
 
 
 def _has_solver(entrant: dict[str, Any]) -> bool:
@@ -99,13 +107,13 @@ def _has_solver(entrant: dict[str, Any]) -> bool:
     return True
 
 
-def _judged(claim: Claim, members: list[list[Problem]], runs: pd.DataFrame) -> Finding:
+def _judged(claim: Claim, runs: Runs) -> Finding:
     ours, cut_short = [], []
-    for one, problems in zip(claim.sets, members, strict=True):
-        rows = runs[runs["instance"].isin([problem.name for problem in problems])]
-        rows = rows.set_index(["instance", "seed"])
+    for one in claim.sets:
+        rows = runs.get((one, claim.seeds), pd.DataFrame(columns=["method", "status"]))
         tables = [rows[rows["method"] == method] for method in claim.figure.methods]
-        known = not tables or (len(rows) and FAILED not in set(rows["status"]))
+        statuses = {status for table in tables for status in table["status"]}
+        known = FAILED not in statuses and all(map(len, tables))
         ours.append(claim.figure.value(*tables or [one]) if known else np.nan)
-        cut_short.append(Status.TIME_LIMIT in set(rows["status"]))
+        cut_short.append(Status.TIME_LIMIT in statuses)
     return Finding(claim, np.array(ours, dtype=float), cut_short)
