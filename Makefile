@@ -1,6 +1,8 @@
 # Every target sets up what it needs. The machine needs Python 3.11 or later and a C++17 compiler.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 CPP := $(shell find qapviz/cpp -type f)
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(CPP) $(shell find instances -type f)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings build-dir=build/core --editable

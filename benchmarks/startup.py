@@ -1,4 +1,4 @@
-"""How long the command takes to start, against importing NumPy and Typer, and against the release."""
+"""How long the command takes to start, against importing NumPy and Typer, and the release."""
 
 import os
 import statistics

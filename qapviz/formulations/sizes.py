@@ -109,7 +109,3 @@ def choices_and_placings(candidates: Sequence[int]) -> tuple[int, int]:
     """The ways to place one object, and to place two, given each one's number of candidates."""
     choices = sum(candidates)
     return choices, (choices**2 - sum(count**2 for count in candidates)) // 2
-
-
-def check_room(model: Any, *arguments: Any) -> None:
-    model.check_room(*arguments)

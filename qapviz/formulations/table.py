@@ -81,7 +81,8 @@ class Formulation:
 
     def for_proof(self, sub: Subproblem, start: Ints | None) -> Formulation:
         """The variant that is quickest to solve, where no one will add rows to it."""
-        symmetry = self.symmetry_pays(sub) if self.symmetry is None else self.symmetry
+        pays = sub.symmetric and self.symmetry_pays(sub)
+        symmetry = pays if self.symmetry is None else self.symmetry
         if self.lean is None:
             return replace(self, symmetry=symmetry)
         ceiling = math.inf if start is None else sub.cost(start)
@@ -229,4 +230,6 @@ def as_formulation(
     if found.across is None:
         takers = some(name for name, one in MODELS.items() if one.across)
         raise InputError(f"The model {found.name!r} takes no cuts. They are for: {takers}.")
-    return replace(found, cuts=cuts)
+    # The simplex method stalls on these rows.
+    highs = {**found.tuning.get("highs", {}), "mip_lp_solver": "ipm"}
+    return replace(found, cuts=cuts, tuning={**found.tuning, "highs": highs})

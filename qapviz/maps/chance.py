@@ -20,7 +20,10 @@ def poor_fit(result: Map, problem: Problem) -> str:
     coarse = result.sites is not None and result.sites.size < FEWEST_SITES
     if stopped or coarse or len(problem) < FEWEST_OBJECTS or not result.stress1 > POOR:
         return ""
-    hopeless = result.stress1 > HOPELESS and result.coordinates.shape[1] > 1
+    on_a_line = result.coordinates.shape[1] == 1  # where good data fit badly too
+    if on_a_line and result.scaling != "ratio":
+        return ""
+    hopeless = result.stress1 > HOPELESS and not on_a_line
     if (
         not hopeless
         and result.scaling == "ratio"

@@ -84,9 +84,10 @@ def test_no_weights_give_a_false_optimum(seed, model, solver, warm_start):
 
 @pytest.mark.parametrize("solver", ["highs", "cbc", SCIP])
 def test_a_gap_ends_the_solve_early_without_the_word_optimal(solver):
-    result = qv.solve(TEN, "exact", lattice=2, model="compact", solver=solver, gap=0.5)
+    options = {"lattice": 2, "model": "ip", "symmetry": True, "solver": solver}
+    result = qv.solve(qv.instances.generate(15), "exact", **options, gap=0.6)
     assert (result.status, result.details["stopped_by"]) == ("converged", "gap")
-    assert 0.5 * result.objective <= result.bound < PROVED[10, 2] * 0.999
+    assert 0.4 * result.objective <= result.bound < PROVED[15, 2] * 0.999
     assert "stopped at the gap" in str(result)
 
 

@@ -2,7 +2,10 @@
 
 import math
 import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -42,11 +45,13 @@ def solve(name: str, program: Program, settings: Settings, report: Report) -> Ou
     try:
         if hasattr(solver, "set_instance") and name.endswith("_persistent"):
             solver.set_instance(model)
-        results = solver.solve(model, **keywords)
+        with _relaying_interrupts(solver) if "xpress" in name else nullcontext():
+            results = solver.solve(model, **keywords)
     except Exception as error:  # each interface raises errors of its own, as for a licence
         raise SolverError(f"The solver {name!r} failed: {error}") from None
     finally:  # some solvers take Ctrl-C over, and do not give it back
         signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     ending = results.solver.termination_condition
     if ending == Ending.infeasible:
         return Outcome(None, math.inf, status=Status.OPTIMAL)
@@ -60,6 +65,24 @@ def solve(name: str, program: Program, settings: Settings, report: Report) -> Ou
     timed_out = time.perf_counter() - started >= seconds
     status = Status.OPTIMAL if finished else Status.TIME_LIMIT
     return Outcome(values, bound, status=status, stopped_by=TIME if timed_out else None)
+
+
+@contextmanager
+def _relaying_interrupts(solver: Any) -> Iterator[None]:
+    """Xpress lets SIGINT kill the process, so it is held back, and Xpress is asked to stop."""
+    done = threading.Event()
+
+    def relay() -> None:
+        while not done.wait(0.05):
+            if signal.SIGINT in signal.sigpending() and solver._solver_model is not None:
+                solver._solver_model.interrupt()
+
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    threading.Thread(target=relay, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _values(model: pyo.ConcreteModel, program: Program, results: Any) -> Floats | None:

@@ -19,8 +19,8 @@ def serve(descriptor: int, parent: int) -> None:
     signal.signal(signal.SIGINT, lambda *_: budget.interrupt())
     # Leaving by an exception ends any solver program that is running, and removes its files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     threading.Thread(target=_die_with, args=[parent], daemon=True).start()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # for this thread alone
     connection.send(("ready", None))
     while True:
         try:
