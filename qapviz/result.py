@@ -208,7 +208,7 @@ class Result(Map):
         Returns
         -------
         ndarray
-            A row of coordinates for each new object. On a lattice it is the centre of a cell.
+            A row of coordinates for each new object. On a map on sites, they are a site's.
 
         Examples
         --------

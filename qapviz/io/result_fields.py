@@ -232,6 +232,7 @@ def _details(sites: Sites | None, details: dict[str, Any]) -> dict[str, Any]:
 
 def _step(count: int, stored: Any) -> Step:
     lattice = _optional(_lattice)(_of_type(dict)(stored)["lattice"])
+    _require(lattice is not None or stored["cells"] is None, "a lattice for a step's cells")
     return Step(
         _of_type(str)(stored["stage"]),
         _number(stored["seconds"]),

@@ -19,7 +19,9 @@ HEAVIEST = 1e5  # times a row's middling weight; single precision cannot follow 
 
 
 def place(result: Map, dissimilarities: Any, weights: Any = None) -> Floats:
-    """A row of coordinates for each new object; on a lattice map, the centre of a cell."""
+    """A row of coordinates for each new object; on a map on sites, those of a site."""
+    if result.measure != "stress":
+        raise InputError("New objects are placed by their stress, which this kind of map has not.")
     given = _rows(dissimilarities, result.labels, "dissimilarities")
     if weights is not None:
         weights = np.nan_to_num(_rows(weights, result.labels, "weights"))
@@ -42,7 +44,25 @@ def place(result: Map, dissimilarities: Any, weights: Any = None) -> Floats:
         placed[band] = located(result.coordinates, *terms)
         if result.lattice is not None:
             placed[band] = _best_cells(result.lattice, result.coordinates, placed[band], *terms)
+        elif result.sites is not None:
+            placed[band] = _best_sites(result, targets, own_weights)
     return placed
+
+
+def _best_sites(result: Map, given: Floats, weights: Floats | None) -> Floats:
+    """Every open site is tried."""
+    sites, assignment = result.sites, result.assignment
+    assert sites is not None
+    assert assignment is not None
+    usable = np.arange(sites.size) if result.mask is None else np.flatnonzero(result.mask)
+    weights = np.ones(given.shape) if weights is None else weights
+    least, best = np.full(len(given), np.inf), np.zeros(len(given), np.int64)
+    for band in bands(len(usable), max(given.shape)):
+        apart = sites.distances(usable[band], assignment).T
+        costs = weights @ apart**2 - 2 * (weights * given) @ apart
+        best = np.where(costs.min(axis=1) < least, usable[band][costs.argmin(axis=1)], best)
+        least = np.minimum(least, costs.min(axis=1))
+    return sites.centres(best)
 
 
 def _disparities(result: Map, given: Floats) -> Floats:

@@ -150,7 +150,7 @@ def _amounts(result: Map, table: Any) -> tuple[Floats, tuple[str, ...]]:
         if not isinstance(source, PointSource):
             raise InputError(
                 "This result does not hold a table of features. Give the table, with a row for "
-                "each object and a column for each feature."
+                "each object and a column for each feature; to `qapviz plot`, as --data FILE."
             )
         table, names = source.table, source.columns
     elif is_frame(table):

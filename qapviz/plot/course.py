@@ -13,7 +13,7 @@ from qapviz.maps.map import Map, Step
 from qapviz.plot import colours
 from qapviz.plot.backdrop import draw_lattice
 from qapviz.plot.dots import draw_dots
-from qapviz.plot.figures import FAINT, GREY, PALETTE, tidy_axes
+from qapviz.plot.figures import FAINT, GREY, PALETTE, size_in_points, tidy_axes
 from qapviz.plot.plane import fanned, padded
 from qapviz.plot.scene import Scene, shape_text
 
@@ -22,7 +22,7 @@ SKIPPED_LINES = "The finest lattices show only some of their lines."
 
 
 def levels_of(result: Map) -> list[Step]:
-    levels = [step for step in result.history if step.cells is not None and step.lattice]
+    levels = [step for step in result.history if step.cells is not None]
     if not levels:
         raise no_levels(result.method)
     return levels
@@ -67,7 +67,8 @@ def draw_levels(panels: Sequence[Axes], scene: Scene) -> list[str]:
         places = (cells + 0.5) * lattice.pitch
         draw_dots(ax, *fanned(ax, places, lattice.pitch, colouring), colouring)
         objective = f"{step.objective:{',.0f' if 1e3 <= step.objective < 1e10 else '.4g'}}"
-        ax.set_title(f"{shape_text(lattice)}: objective {objective}", fontsize=9)
+        gap = "\n" if size_in_points(ax)[0] < 140 and scene.size else " "
+        ax.set_title(f"{shape_text(lattice)}: objective{gap}{objective}", fontsize=9)
     if colouring.title:
         colours.add_key(panels[panel_grid(scene.result)[1] - 1], colouring)
     return notes + ["Seen along the third axis."] * (scene.result.coordinates.shape[1] == 3)

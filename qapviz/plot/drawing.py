@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qapviz.common import checks
-from qapviz.diagnostics import problem_of, require_stress
+from qapviz.diagnostics import check_unchanged, problem_of, require_stress
 from qapviz.errors import InputError
 from qapviz.io.writing import PathLike, check_output
 from qapviz.maps.map import Map
@@ -131,6 +131,8 @@ def draw(
     if ax is not None and size is not None:
         raise InputError("size is for a new figure. Leave it out, or leave out ax.")
     has_data = problem is not None or result.problem is not None or view in DIAGNOSTICS
+    if not has_data:
+        check_unchanged(result)
     if title is None:
         title = ": ".join(filter(None, (result.name, VIEWS[view].heading)))
         title = title if result.name else title[:1].upper() + title[1:]

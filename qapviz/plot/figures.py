@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 
 from qapviz.common import checks
 from qapviz.errors import InputError
@@ -128,10 +129,10 @@ def add_top_key(ax: Axes, marker_scale: float = 1.0) -> None:
     )
 
 
-def add_caption(ax: Axes, sentences: list[str]) -> None:
-    """Small print under the axes, wrapped to their width."""
+def add_caption(ax: Axes, sentences: list[str], points: float) -> None:
+    """Small print under the axes, wrapped to this width."""
     ax.annotate(
-        wrapped(sentences, size_in_points(ax)[0]),
+        wrapped(sentences, points),
         (0, 0),
         (0, -22 if ax.name == "3d" else -6),
         xycoords=(ax.transAxes, ax.transAxes if ax.name == "3d" else ax.xaxis.label),
@@ -155,6 +156,16 @@ def wrapped(sentences: list[str], points: float) -> str:
         else:
             lines += textwrap.wrap(sentence, letters)
     return "\n".join(lines)
+
+
+def shrink_type(ax: Axes, share: float) -> None:
+    """All text of this figure, and the labels that are yet to be laid out."""
+    for text in set(ax.figure.findobj(Text)):
+        text.set_fontsize(share * float(text.get_fontsize()))
+    ax.tick_params(labelsize=share * 8)
+    for artist in ax.artists:
+        if hasattr(artist, "font_size"):
+            artist.font_size *= share
 
 
 def make_room(ax: Axes, below: float, right: float) -> None:

@@ -133,7 +133,7 @@ def _add_variables(found: Guides, places: Floats, colouring: Colouring) -> None:
         drawn.append(name)
         own = dict(colouring.classes) if name == colouring.title else {}
         for level, place in levels.items():
-            text = level if own else f"{name}: {level}"
+            text = level if own and not level.isdecimal() else f"{name}: {level}"
             found.marks.append(Mark("centroid", text, np.array(place), own.get(level, GREY)))
     figures = [f"{name} {fitted.r2[name]:.2f} ({fitted.p[name]:.3f})" for name in drawn]
     found.notes += ["An arrow points where its variable rises; a longer one fits better."] * (

@@ -77,3 +77,15 @@ def test_a_few_known_places_align_the_whole_map():
     np.testing.assert_allclose(pdist(fixed_map(points).align(known).coordinates), pdist(points))
     with pytest.raises(qv.InputError, match="same labels"):
         aligned.align({"x": (0, 0)})
+
+
+def test_on_other_sites_a_new_object_takes_the_best_site():
+    rng = np.random.default_rng(0)
+    points, spots = rng.random((9, 3)), rng.random((12, 2))
+    sites = qv.Sites.from_distances(cdist(spots, spots, "cityblock"))
+    result = qv.solve(qv.Problem.from_points(points[:5]), sites=sites, threads=1)
+    rows = cdist(points[5:], points[:5])
+    costs = ((sites.table[:, result.assignment] - rows[:, None]) ** 2).sum(axis=2)
+    np.testing.assert_allclose(result.place(rows), sites.centres(costs.argmin(axis=1)))
+    with pytest.raises(qv.InputError, match="by their stress"):
+        qv.score(qv.Problem.from_flows(np.eye(2), np.eye(2)), [0, 1]).place([1, 1])

@@ -180,3 +180,14 @@ def test_bad_options_leave_no_figure_behind(europe, options, message):
     with pytest.raises(qv.InputError, match=message):
         europe.plot(**options)
     assert not plt.get_fignums()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_small_picture_keeps_its_caption_whole_or_leaves_it_out(europe):
+    options = {"labels": False, "colour": ["north", "south", "west"] * 7}
+    ax = europe.plot(size="85x80mm", **options)
+    ax.figure.draw_without_rendering()
+    assert ax.figure.bbox.count_contains(ax.get_tightbbox().corners()) == 4
+    assert "no proof" in words(ax)
+    with pytest.warns(UserWarning, match="caption is left out"):
+        assert "no proof" not in words(europe.plot(size=(2, 1.5), **options))

@@ -55,15 +55,14 @@ def _dots(scene: Scene, unit: float) -> dict[str, Any]:
         return None if points is None else (points - centre) / unit
 
     places, guides = on_page(scene.places), scene.guides
-    heads, crowd, _, _ = crowds(places)
-    fans = fan_out(places, scene.colouring.order, len(places) <= LABELLED)
-    found: dict[str, Any] = {"edges": scene.result.edges, "heads": heads[crowd]}
+    found: dict[str, Any] = {"edges": scene.result.edges}
     if places.shape[1] == 1:
         heights = heights_on_line(scene, 100)
         found["heights"] = heights * min(0.025, 0.6 / heights.max())
-    else:
+    elif room is not None or len(places) <= MOST_SHAPED:
+        fans = fan_out(places, scene.colouring.order, len(places) <= LABELLED)
         widest = None if room is None else 0.9 * room / unit / fans.widest
-        found["fans"] = vars(fans) | {"mostSpacing": widest}
+        found["fans"] = vars(fans) | {"mostSpacing": widest, "crowd": crowds(places)[1]}
     if places.shape[1] == 2:
         found["frame"] = on_page(frame(scene)).tolist()
         found["guides"] = {

@@ -72,7 +72,8 @@ function factsAbout(i) {
     facts.push(`cell (${data.cells.subarray(i * dimensions, (i + 1) * dimensions).join(", ")})`);
   }
   if (data.siteNames) facts.push(data.siteNames[i]);
-  const twins = data.fans ? everyObject.filter((j) => j !== i && data.heads[j] === data.heads[i]) : [];
+  const crowd = data.axes.length === dimensions && data.fans?.crowd;
+  const twins = crowd ? everyObject.filter((j) => j !== i && crowd[j] === crowd[i]) : [];
   if (twins.length) {
     const rest = twins.length > 3 ? ` and ${twins.length - 3} more` : "";
     facts.push(`at the same place as ${twins.slice(0, 3).map((j) => labels[j]).join(", ")}${rest}`);

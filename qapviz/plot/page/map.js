@@ -19,7 +19,7 @@ function flatten([x, y = 0, z = 0]) {
 
 function flatPlace(i) {
   if (data.tiles) return [0, 1].map((k) => data.boxes[4 * i + k] + data.boxes[4 * i + k + 2] / 2);
-  const place = data.axes.map((k) => data.coordinates[(data.fans ? data.heads[i] : i) * dimensions + k]);
+  const place = data.axes.map((k) => data.coordinates[i * dimensions + k]);
   return flatten(data.heights ? [place[0], data.heights[i]] : place);
 }
 
