@@ -216,3 +216,13 @@ def test_one_command_from_counts_and_variables_to_a_figure(cli):
     assert re.search(r"A1 +vector .* 0\.365 .*\n.*\nManagement +factor +0\.413", done.out)
     assert all(word in said("a.svg") for word in ("NMDS1", "Achimill", "A1", "Ellipses"))
     assert "0.118 0.072 0.051" in said("b.svg")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs the sticky bit")
+def test_another_users_file_in_a_sticky_folder_is_refused_before_the_solve(cli, monkeypatch):
+    Path("theirs.png").write_text("theirs")
+    Path().chmod(0o1777)
+    monkeypatch.setattr(os, "geteuid", lambda: os.getuid() + 1)
+    monkeypatch.setattr(solving, "solve", lambda *_, **__: pytest.fail("solved first"))
+    done = cli(*SOLVE, "--plot", "theirs.png")
+    assert (done.code, "another user's" in done.err) == (2, True)
