@@ -129,10 +129,10 @@ def add_top_key(ax: Axes, marker_scale: float = 1.0) -> None:
     )
 
 
-def add_caption(ax: Axes, sentences: list[str], points: float) -> None:
-    """Small print under the axes, wrapped to this width."""
+def add_caption(ax: Axes, sentences: list[str], points: float | None = None) -> None:
+    """Small print under the axes, wrapped to this width or to theirs."""
     ax.annotate(
-        wrapped(sentences, points),
+        wrapped(sentences, points or size_in_points(ax)[0]),
         (0, 0),
         (0, -22 if ax.name == "3d" else -6),
         xycoords=(ax.transAxes, ax.transAxes if ax.name == "3d" else ax.xaxis.label),

@@ -347,7 +347,7 @@ def test_a_box_replaces_the_chosen_objects_marks(show, free_europe):
     choose(page, "Rome")
     _, given, drawn = table(page, "worst")[0]
     place = shepard_place(page, free_europe, float(given), float(drawn))
-    stroke(page, [place - (14, 5), place + (14, 5)])
+    stroke(page, place + np.array([(-14, -5), (14, 5)]))
     assert [row[0] for row in table(page, "marked")] == ["Rome \N{EN DASH} Athens"]
     rome, athens, near, worst, line = painted(
         page, "#map canvas", RED, LIME, NEAR, WORST, (180, 182, 185)
