@@ -33,7 +33,8 @@ class Outputs(Pictures):
     out: Annotated[
         Path | None,
         typer.Option(
-            help="Write the result (.json), the map (.csv), or a flow problem's solution (.sln).",
+            help="Write the result (.json), the map (.csv), tiles (.geojson), or a flow problem's "
+            "solution (.sln).",
             rich_help_panel=PANEL,
         ),
     ] = None
@@ -54,6 +55,11 @@ class Outputs(Pictures):
             path = check_output(self.out, results.SUFFIXES, [*inputs, *self.own_inputs()])
             if path.suffix.lower() == ".sln" and problem.flows is None:
                 raise InputError(f"{path}: a .sln file is for a flow problem. Write .json or .csv.")
+            if path.suffix.lower() == ".geojson" and method != "arrange":
+                raise InputError(
+                    f"{path}: a .geojson file is for the tiles of `qapviz arrange`. "
+                    "Write .json or .csv."
+                )
         self.check_pictures(blank, inputs)
         if method.lower() in WITHOUT_LEVELS and self.asks_for("levels"):
             from qapviz.plot.course import no_levels

@@ -62,6 +62,7 @@ def test_metadata_colours_the_map(cli):
         ("--no-caption", "Add --plot"),
         ("--method auto --plot levels=a.png", "not made level by level"),
         ("--out a.sln", "for a flow problem"),
+        ("--out a.geojson", "a.geojson: "),
         ("--up Seatle", "Did you mean 'Seattle'"),
         ("--align nowhere.csv", "nowhere.csv"),
         ("--plot a.png --size big", "such as 6x4"),

@@ -17,6 +17,7 @@ from PIL import Image
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
+from qapviz.api.arguments import new_run
 from qapviz.common import limits
 from qapviz.plot.figures import PALETTE
 from qapviz.plot.page import rows
@@ -317,10 +318,10 @@ def test_other_dimensions_and_no_data(show, lattice):
     assert "without the data" in page.inner_text("#details")
 
 
-def test_ten_thousand_objects_fit_in_ten_megabytes(show, map_of, tmp_path):
+def test_ten_thousand_objects_fit_in_ten_megabytes(show, tmp_path):
     points = np.random.default_rng(0).random((10_000, 100))  # the most that a page carries
     problem = qv.Problem.from_points(points, labels=[f"Sample {k}" for k in range(10_000)])
-    page = show(map_of(points[:, :2], problem))
+    page = show(new_run(problem, "given").result(points[:, :2], sampled=True))
     assert (tmp_path / "map.html").stat().st_size < 10e6
     choose(page, "Sample 42")
     nearest = np.argsort(cdist(points[[42]], points)[0])[1]
@@ -499,7 +500,8 @@ def test_numbers_accents_groups_and_arrow_keys(show, map_of):
     assert page.inner_text("h2") == "Kraków"
 
 
-def test_a_short_window_cuts_no_table_off(show, free_europe):
+@on_both
+def test_a_short_window_cuts_no_table_off(show, free_europe, device):
     page = show(free_europe)
     page.set_viewport_size({"width": 900, "height": 320})
     try:
@@ -509,7 +511,7 @@ def test_a_short_window_cuts_no_table_off(show, free_europe):
         page.locator("#worst button").last.click()
         assert page.inner_text("h2") != "Rome"
     finally:
-        page.set_viewport_size(DEVICES["desktop"]["viewport"])
+        page.set_viewport_size(DEVICES[device]["viewport"])
 
 
 def test_hexagons_flows_and_a_table_of_sites(show):
