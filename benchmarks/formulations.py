@@ -1,11 +1,13 @@
-"""The formulations on HiGHS: the share of building, and what symmetry rows and a start gain."""
+"""The formulations on HiGHS: building, symmetry rows and starts, the axes, and triangle rows."""
 
 import itertools
+import statistics
 
 from harness import arguments, machine, print_table
 
 import qapviz as qv
 from qapviz.budget import Budget
+from qapviz.formulations.table import ModelLike, as_formulation
 from qapviz.solvers.dispatch import solve_subproblem
 from qapviz.solvers.interface import Settings, Solution
 from qapviz.solvers.mip.isolation import warm_up
@@ -17,7 +19,7 @@ KNOWN = {(10, 2): 3450.342668, (10, 4): 560.698285, (20, 2): 15455.351009}
 def solved(
     problem: qv.Problem,
     side: int,
-    model: str,
+    model: ModelLike,
     symmetry: bool | None = None,
     warm: bool = True,
     seconds: float | None = None,
@@ -73,18 +75,80 @@ def optima(cases: list[tuple[int, int]]) -> None:
     print_table(rows)
 
 
+def seconds_of(found: Solution, limit: float) -> float:
+    return found.build_seconds + found.solve_seconds if found.status == "optimal" else limit
+
+
+def spelt(found: Solution, limit: float) -> str:
+    return f"{seconds_of(found, limit):.2f}" if found.status == "optimal" else f"over {limit:g}"
+
+
+def axes(names: list[str], side: int, limit: float) -> None:
+    print(f"Seconds to a proof on {side} x {side}, both with symmetry rows and a warm start\n")
+    rows, ratios = [], []
+    for name in names:
+        problem = qv.instances.load(name)
+        ip, own = (solved(problem, side, model, True, seconds=limit) for model in ("ip", "axes"))
+        ratios.append(seconds_of(ip, limit) / seconds_of(own, limit))
+        times = {"ip": spelt(ip, limit), "axes": spelt(own, limit)}
+        rows.append({"instance": name, **times, "ratio": ratios[-1]})
+    print_table(rows)
+    print(f"Geometric mean: {statistics.geometric_mean(ratios):.1f}\n")
+
+
+def reach(cases: list[tuple[str, int]], limit: float) -> None:
+    print("Proofs by axes on fine lattices, checked against the native solver\n")
+    rows = []
+    for name, side in cases:
+        problem = qv.instances.load(name)
+        found = solved(problem, side, "axes", seconds=limit)
+        optimum = qv.solve(problem, "exact", lattice=side).objective
+        if found.status == "optimal" and abs(found.bound / optimum - 1) > 1e-6:
+            raise SystemExit(f"{name}: axes proves {found.bound}, but the optimum is {optimum}.")
+        rows.append({"instance": name, "side": side, "seconds": spelt(found, limit)})
+    print_table(rows)
+
+
+def cuts(cases: list[tuple[int, int]], limit: float) -> None:
+    print(
+        "Triangle rows in the IP: the LP bound as a share of the optimum, and seconds to a proof\n"
+    )
+    rows = []
+    for m, side in cases:
+        problem, row = qv.instances.generate(m), {"m": m, "side": side}
+        optimum = qv.solve(problem, "exact", lattice=side).objective
+        for kind in ("none", "triangle"):
+            bound = qv.relax(qv.build_model(problem, side, cuts=kind)).bound
+            row[f"LP, {kind}"] = f"{bound / optimum:.1%}"
+        for kind in ("none", "triangle", "separated"):
+            found = solved(problem, side, as_formulation("ip", cuts=kind), seconds=limit)
+            row[kind] = spelt(found, limit)
+        rows.append(row)
+    print_table(rows)
+
+
 def main() -> None:
-    quick = arguments(__doc__).parse_args().quick
+    parser = arguments(__doc__)
+    parser.add_argument("parts", nargs="*", default=["aids", "axes", "cuts"])
+    given = parser.parse_args()
     print(machine(), end="\n\n")
-    if quick:
+    if given.quick:
         building(5, 2, seconds=10)
         gains(5, 2, instances=1)
         optima([(10, 2)])
-    else:
+        axes(["m4-r3-seed0"], 4, limit=10)
+        cuts([(6, 2)], limit=10)
+        return
+    if "aids" in given.parts:
         building(10, 4, seconds=6)
         gains(10, 2, instances=3)
         gains(6, 4, instances=2)
         optima(list(KNOWN))
+    if "axes" in given.parts:
+        axes([f"m{m}-r3-seed{seed}" for m in (5, 6) for seed in range(3)], 8, limit=20)
+        reach([("UScitiesD", 8), ("m5-r3-seed0", 16)], limit=60)
+    if "cuts" in given.parts:
+        cuts([(10, 2), (15, 2), (20, 2), (7, 4)], limit=15)
 
 
 if __name__ == "__main__":

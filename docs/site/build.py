@@ -27,7 +27,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 PAGES = ROOT / "build" / "pages"
 WRITTEN = ["*.md", "docs/**/*.md", "models/*.md", "instances/*.md", "notebooks/*.md"]
-LINK = re.compile(r"(?:\]\(|src=\")(?!https?:|#)([^)\"#\s]+)")
+LINK = re.compile(r"(?:\]\(|src=\")(?!https?:|data:|#)([^)\"#\s]+)")
 CODE_OR_MATHS = re.compile(r"```.*?```|`[^`\n]*`|\$\$(.+?)\$\$|\$([^$\n]+)\$", re.S)
 
 
