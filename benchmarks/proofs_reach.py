@@ -17,8 +17,9 @@ from qapviz.subproblem import Subproblem
 SIZES = [3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 70, 80, 100]
 OPTIONS = {
     "native": {},
-    "HiGHS": {"model": "ip", "solver": "highs"},
-    "SCIP": {"model": "qapse", "solver": "scip"},
+    "HiGHS, ip": {"model": "ip", "solver": "highs"},
+    "HiGHS, axes": {"model": "axes", "solver": "highs"},
+    "SCIP, qapse": {"model": "qapse", "solver": "scip"},
 }
 SOLVERS = [*OPTIONS, "toulbar2"]
 
@@ -63,12 +64,12 @@ def reach(solver: str, side: int, options: Namespace, optima: dict[int, float]) 
 
 
 def draw(rows: list[dict[str, int]], limit: float, path: str) -> None:
-    figure = new_figure(5.2, 2.8)
+    figure = new_figure(6.2, 3.0)
     ax = figure.add_subplot()
     places = np.arange(len(rows))
     for k, solver in enumerate(SOLVERS):
         heights = [row[solver] for row in rows]
-        bars = ax.bar(places + (k - 1.5) * 0.2, heights, 0.19, color=PALETTE[k], label=solver)
+        bars = ax.bar(places + (k - 2) * 0.17, heights, 0.16, color=PALETTE[k], label=solver)
         ax.bar_label(bars, fontsize=8)
     ax.set_xticks(places, [f"{row['side']} x {row['side']}" for row in rows])
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))

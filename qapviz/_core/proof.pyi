@@ -11,7 +11,12 @@ def prove(
     weights: Floats,
     capacity: int,
     start: Ints | None,
-    threads: int,
-    node_limit: int | None,
     should_stop: Callable[[float, float, int], bool],
-) -> tuple[Ints, float, float, int, str]: ...
+    threads: int = ...,
+    gap: float = ...,
+    seconds: float = ...,
+    node_limit: int = ...,
+    work_limit: float = ...,
+    maps_only: bool = ...,
+    other_bound: Callable[[float, Ints], float] | None = ...,
+) -> tuple[Ints, float, float, int, int, str]: ...

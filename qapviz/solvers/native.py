@@ -3,76 +3,93 @@
 import math
 import sys
 import warnings
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
-import numpy as np
-
-from qapviz._core import proof as kernels
 from qapviz.budget import Progress, Status
-from qapviz.common.arrays import Floats
+from qapviz.common.arrays import Ints
 from qapviz.errors import InputError
+from qapviz.solvers.groups import GroupBound
 from qapviz.solvers.interface import Settings, Solution
+from qapviz.solvers.prover import prove
 from qapviz.subproblem import Subproblem
 
 _LOG_SECONDS = 1.0
+_MOST_NODES = 2**63 - 1
 
 
 def solve(sub: Subproblem, settings: Settings) -> Solution:
     """The best assignment, proved; or, when stopped, the best found and a lower bound."""
-    watcher = _Watcher(settings)
-    cells, cost, bound, nodes, ending = kernels.prove(
-        shape=(1, 1, *sub.lattice.shape)[-3:],
-        pitch=sub.grid.pitch,
-        candidates=sub.candidates,
-        unary=[_without_repeats(costs) for costs in sub.unary],
-        dissimilarities=sub.dissimilarities,
-        weights=_without_repeats(sub.weights),
-        capacity=min(sub.capacity or len(sub), len(sub)),
-        start=settings.start,
-        # Threads race, and a node limit must stop at the same place every time.
-        threads=settings.threads if settings.node_limit is None else 1,
-        node_limit=settings.node_limit,
-        should_stop=watcher.should_stop,
+    counted = settings.node_limit is not None
+    if counted:  # threads race, and a node limit must stop at the same place every time
+        settings = replace(settings, threads=1)
+    watcher = _Watcher(sub, settings)
+    cells, cost, bound, nodes, _, ending = prove(
+        sub,
+        settings.start,
+        watcher.should_stop,
+        threads=settings.threads,
+        gap=settings.gap * (1 - 1e-9),  # so that rounding never leaves the gap above the one asked
+        seconds=math.inf if counted else settings.budget.remaining,
+        node_limit=_MOST_NODES
+        if settings.node_limit is None
+        else min(settings.node_limit, _MOST_NODES),
+        other_bound=watcher.bound_by_groups,
     )
-    watcher.log(cost, cost if ending == "proved" else bound, nodes)
-    details = {"solver": "native", "nodes": nodes}
+    bound = cost if ending == "proved" else min(bound, cost)
+    watcher.note(cost, bound, nodes, last=True)
+    details: dict[str, Any] = {"solver": "native", "nodes": nodes}
     if ending == "proved":
         if cost == math.inf:
             raise InputError("The objects do not fit in their cells. Raise the capacity.")
-        return Solution(cells, cost, Status.OPTIMAL, details)
-    if ending == "out_of_room":
+        status = Status.OPTIMAL
+    elif ending == "stopped":
+        status = settings.budget.cut_short or Status.TIME_LIMIT
+    else:
+        status = Status.CONVERGED if ending == "gap" else Status.TIME_LIMIT
+        details["stopped_by"] = ending
+    if ending == "memory":
         warnings.warn(
             f"The {sub.lattice} lattice is too fine for a proof within the solver's memory, so "
             "the best map so far is returned unproved. Use a coarser lattice.",
             stacklevel=2,
         )
-    status = settings.budget.cut_short or Status.TIME_LIMIT
-    return Solution(cells if len(cells) else settings.start, min(bound, cost), status, details)
-
-
-def _without_repeats(values: Floats) -> Floats:
-    """One row of an array that is broadcast along its first axis, so that it is never filled in."""
-    return np.ascontiguousarray(values[:1] if values.strides[0] == 0 else values)
+    assignment = cells if len(cells) else settings.start
+    return Solution(assignment, bound, status, details, course=tuple(watcher.course))
 
 
 class _Watcher:
-    """Passes the search's standing on to the budget's listener and to the log."""
+    """Passes the search's standing on to the budget's listener, the course and the log."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._budget = settings.budget
-        self._logging = settings.log
+    def __init__(self, sub: Subproblem, settings: Settings) -> None:
+        self._sub, self._settings, self._budget = sub, settings, settings.budget
         self._next_line = 0.0
+        self._standing = math.inf, 0.0, 0
+        self.course: list[tuple[float, float, float]] = []
 
     def should_stop(self, cost: float, bound: float, nodes: int) -> bool:
+        self._standing = cost, bound, nodes
+        bound = min(bound, cost)
         objective = cost if cost < math.inf else None
-        self._budget.report(Progress("proving", nodes, objective=objective, bound=min(bound, cost)))
-        if self._budget.elapsed >= self._next_line:
-            self.log(cost, bound, nodes)
+        self._budget.report(Progress("proving", nodes, objective=objective, bound=bound))
+        self.note(cost, bound, nodes)
         return self._budget.stopped() is not None
 
-    def log(self, cost: float, bound: float, nodes: int) -> None:
-        if self._logging:
-            seconds = self._budget.elapsed
+    def note(self, cost: float, bound: float, nodes: int, last: bool = False) -> None:
+        seconds = self._budget.elapsed
+        changed = not self.course or self.course[-1][1:] != (cost, bound)
+        if cost < math.inf and (changed or last):
+            self.course.append((seconds, cost, bound))
+        if self._settings.log and (last or seconds >= self._next_line):
             self._next_line = seconds + _LOG_SECONDS
             sys.stderr.write(
                 f"native {seconds:8.2f}s  best {cost:<14.9g} bound {bound:<14.9g} {nodes:,} nodes\n"
             )
+
+    def bound_by_groups(self, work: float, assignment: Ints) -> float:
+        return self._groups.raise_by(work, assignment)
+
+    @cached_property
+    def _groups(self) -> GroupBound:
+        return GroupBound(self._sub, self._settings, lambda: self.should_stop(*self._standing))

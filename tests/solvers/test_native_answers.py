@@ -1,4 +1,4 @@
-"""The native solver's optima, against enumeration, HiGHS and published values."""
+"""The native solver's optima, against enumeration, HiGHS and a plain search."""
 
 import numpy as np
 import pytest
@@ -101,7 +101,7 @@ def test_agrees_with_highs(shape):
 
 
 @pytest.mark.parametrize(("m", "side"), PROVED)
-def test_finds_the_published_optima(m, side):
+def test_finds_the_optima_that_it_proved_before(m, side):
     sub = Subproblem.whole(qv.instances.generate(m), qv.Lattice(side))
     solution = native.solve(sub, Settings())
     assert solution.status == "optimal"

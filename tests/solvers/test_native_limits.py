@@ -36,7 +36,7 @@ def test_a_bound_never_exceeds_the_optimum(m, side):
     bounds = [solution.bound for solution in solutions]
     assert bounds == sorted(bounds)
     assert 0.1 * PROVED[m, side] < bounds[-1] <= PROVED[m, side] * (1 + 1e-8)
-    assert solutions[0].status == "time_limit"
+    assert (solutions[0].status, solutions[0].details["stopped_by"]) == ("time_limit", "node limit")
     assert all(sub.cost(s.assignment) >= PROVED[m, side] * (1 - 1e-8) for s in solutions)
 
 
@@ -74,7 +74,7 @@ def test_a_time_limit_is_reported():
 def test_the_start_is_never_made_worse():
     points = np.repeat(np.random.default_rng(0).random((40, 3)), 2, axis=0)
     sub = Subproblem.whole(qv.Problem.from_points(points), qv.Lattice(16))
-    start = native.solve(sub, Settings(node_limit=50_000)).assignment
+    start = native.solve(sub, Settings(node_limit=5_000)).assignment
     again = native.solve(sub, Settings(start=start, node_limit=0))
     assert sub.cost(again.assignment) <= sub.cost(start)
 
@@ -83,7 +83,7 @@ def test_a_lattice_too_fine_for_the_memory_gives_a_map_and_a_warning():
     sub = generated(5, 2048)
     with pytest.warns(UserWarning, match="coarser lattice"):
         solution = native.solve(sub, Settings())
-    assert solution.status == "time_limit"
+    assert (solution.status, solution.details["stopped_by"]) == ("time_limit", "memory")
     assert solution.bound <= sub.cost(solution.assignment)
 
 

@@ -3,8 +3,9 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
+
 #include "bindings/arrays.hpp"
-#include "proof/meter.hpp"
 #include "proof/solve.hpp"
 
 namespace qapviz {
@@ -13,56 +14,103 @@ namespace {
 using namespace nb::literals;
 using namespace proof;
 
+constexpr double kMostCells = 1 << 30;
+
+bool all_finite(const double* values, size_t count) {
+  return std::all_of(values, values + count, [](double value) { return std::isfinite(value); });
+}
+
+// The arrays must outlive it.
+Instance checked_instance(Grid grid, const std::vector<Input<int64_t, 1>>& candidates,
+                          const std::vector<Input<double, 1>>& unary,
+                          const Input<double, 2>& dissimilarities, const Input<double, 2>& weights,
+                          int capacity) {
+  const size_t m = candidates.size();
+  require(*std::min_element(grid.shape.begin(), grid.shape.end()) > 0 &&
+              double(grid.shape[0]) * grid.shape[1] * grid.shape[2] <= kMostCells &&
+              grid.pitch > 0 && std::isfinite(grid.pitch),
+          "The shape and the pitch must be positive, and not huge.");
+  require(m > 0 && unary.size() == m && capacity > 0,
+          "There must be objects, unary costs for each, and a capacity.");
+  require(dissimilarities.shape(0) == m && dissimilarities.shape(1) == m && weights.shape(1) == m &&
+              (weights.shape(0) == m || weights.shape(0) == 1),
+          "The matrices must have a row and a column for each object.");
+  require(all_finite(dissimilarities.data(), dissimilarities.size()),
+          "The dissimilarities must be finite.");
+  const size_t stride = weights.shape(0) == m ? m : 0;
+  Instance instance{grid, capacity, {}, dissimilarities.data(), weights.data(), stride, {}, {}};
+  for (size_t i = 0; i < weights.shape(0); ++i)
+    for (size_t j = 0; j < m; ++j)
+      require(i == j || (weights(i, j) >= 0 && std::isfinite(weights(i, j))),
+              "The weights must be finite, and not negative.");
+  for (size_t i = 0; i < m; ++i) {
+    const int64_t *first = candidates[i].data(), *end = first + candidates[i].size();
+    const bool seen = i > 0 && first == candidates[i - 1].data() &&
+                      candidates[i].size() == candidates[i - 1].size();
+    require(seen || (first != end && *first >= 0 && end[-1] < grid.size() &&
+                     std::adjacent_find(first, end, std::greater_equal<>()) == end),
+            "Each object's candidates must be cells of the lattice, in rising order.");
+    require((unary[i].size() == 1 || unary[i].size() == candidates[i].size()) &&
+                all_finite(unary[i].data(), unary[i].size()),
+            "There must be a finite unary cost for each candidate, or one for all.");
+    instance.add_object(first, end - first, unary[i].data(), unary[i].size());
+  }
+  return instance;
+}
+
+Output<int64_t> numbers_of(const Grid& grid, const Placement& cells) {
+  std::vector<int64_t> numbers;
+  for (const Cell& cell : cells) numbers.push_back(grid.number(cell));
+  return to_numpy(std::move(numbers), {cells.size()});
+}
+
 auto prove(Cell shape, double pitch, const std::vector<Input<int64_t, 1>>& candidates,
            const std::vector<Input<double, 1>>& unary, Input<double, 2> dissimilarities,
            Input<double, 2> weights, int capacity, std::optional<Input<int64_t, 1>> start,
-           int threads, std::optional<int64_t> node_limit, nb::callable should_stop) {
-  const size_t m = candidates.size();
-  Outcome outcome;
-  std::vector<int64_t> numbers;
-  {
-    const nb::gil_scoped_release released;
-    Instance instance{shape,
-                      pitch,
-                      capacity,
-                      {},
-                      dissimilarities.data(),
-                      weights.data(),
-                      weights.shape(0) == m ? m : 0,
-                      {},
-                      {}};
-    Cells cells;
-    for (size_t i = 0; i < m; ++i) {
-      instance.add_object(candidates[i].data(), candidates[i].size(), unary[i].data(),
-                          unary[i].size());
-      if (start) cells.push_back(instance.cell(start->data()[i]));
+           nb::callable should_stop, int threads, double gap, double seconds, int64_t node_limit,
+           double work_limit, bool maps_only, std::optional<nb::callable> other_bound) {
+  const Grid grid{shape, pitch};
+  const Instance instance =
+      checked_instance(grid, candidates, unary, dissimilarities, weights, capacity);
+  require(threads > 0 && gap >= 0 && gap <= 1, "The threads or the gap are out of range.");
+  Request request{{gap, threads, seconds, {}}, {}, node_limit, work_limit, maps_only, {}};
+  if (start) {
+    require(start->size() == candidates.size(), "The start must have a cell for each object.");
+    for (int i = 0; i < instance.size(); ++i) {
+      const int64_t number = start->data()[i];
+      require(number >= 0 && number < grid.size() &&
+                  instance.unary_cost(i, grid.cell(number)) < kInfinity,
+              "The start must put each object on one of its candidates.");
+      request.start.push_back(grid.cell(number));
     }
-    outcome = solve(instance, cells, threads, node_limit.value_or(Meter::kUnlimited),
-                    [&](const Standing& now) {
-                      const nb::gil_scoped_acquire held;
-                      if (PyErr_CheckSignals()) throw nb::python_error();
-                      return nb::cast<bool>(should_stop(now.cost, now.bound, now.nodes));
-                    });
-    for (const Cell& cell : outcome.cells) numbers.push_back(instance.number(cell));
   }
-  const char* endings[] = {"proved", "stopped", "out_of_room"};
-  const size_t placed = numbers.size();
-  return std::tuple(to_numpy(std::move(numbers), {placed}), outcome.standing.cost,
-                    outcome.standing.bound, outcome.standing.nodes, endings[int(outcome.ending)]);
+  request.should_stop = [&](const Standing& now) {
+    const nb::gil_scoped_acquire held;
+    if (PyErr_CheckSignals()) throw nb::python_error();
+    return nb::cast<bool>(should_stop(now.cost, now.bound, now.nodes));
+  };
+  if (other_bound)
+    request.aim.other_bound = [&](double work, const Placement& cells) {
+      const nb::gil_scoped_acquire held;
+      return nb::cast<double>((*other_bound)(work, numbers_of(grid, cells)));
+    };
+  const auto [cells, standing, ending] = without_gil([&] { return solve(instance, request); });
+  const char* endings[] = {"proved", "gap", "stopped", "node limit", "work limit", "memory"};
+  return std::tuple(numbers_of(grid, cells), standing.cost, standing.bound, standing.nodes,
+                    standing.work, endings[int(ending)]);
 }
 
 }  // namespace
-
-void bind_proof(nb::module_& module) {
-  module.def("prove", &prove, "shape"_a, "pitch"_a, "candidates"_a, "unary"_a, "dissimilarities"_a,
-             "weights"_a, "capacity"_a, "start"_a.none(), "threads"_a, "node_limit"_a.none(),
-             "should_stop"_a,
-             "Branch and bound. One unary cost stands for all of an object's cells, and one row of "
-             "weights for all rows. should_stop(cost, bound, nodes) is asked as it goes. Returns "
-             "the cells (none if no map was found), their cost, the bound, the number of nodes, "
-             "and 'proved', 'stopped' or 'out_of_room'.");
-}
-
 }  // namespace qapviz
 
-NB_MODULE(proof, module) { qapviz::bind_proof(module); }
+NB_MODULE(proof, module) {
+  using namespace qapviz;
+  module.def("prove", &prove, "shape"_a, "pitch"_a, "candidates"_a, "unary"_a, "dissimilarities"_a,
+             "weights"_a, "capacity"_a, "start"_a.none(), "should_stop"_a, "threads"_a = 1,
+             "gap"_a = 0.0, "seconds"_a = kInfinity, "node_limit"_a = Meter::kUnlimited,
+             "work_limit"_a = kInfinity, "maps_only"_a = false, "other_bound"_a = nb::none(),
+             "Branch and bound. One unary cost stands for all of an object's cells, and one row of "
+             "weights for all rows. should_stop(cost, bound, nodes) is asked as it goes, and "
+             "other_bound(work, cells) is given turns. Returns the cells (none if no map was "
+             "found), their cost, the bound, the nodes, the work, and why it ended.");
+}

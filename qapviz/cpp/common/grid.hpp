@@ -2,7 +2,9 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstdint>
+#include <cstdlib>
 #include <vector>
 
 namespace qapviz {
@@ -28,6 +30,12 @@ struct Grid {
            unsigned(c[2]) < unsigned(shape[2]);
   }
 
+  // Whether two of its cells lie this step apart.
+  bool spans(const Cell& step) const {
+    return std::abs(step[0]) < shape[0] && std::abs(step[1]) < shape[1] &&
+           std::abs(step[2]) < shape[2];
+  }
+
   // The grid of all differences between two cells; the difference 0 is at `shape` - 1.
   Grid offsets() const { return {{2 * shape[0] - 1, 2 * shape[1] - 1, 2 * shape[2] - 1}, pitch}; }
   Cell last() const { return {shape[0] - 1, shape[1] - 1, shape[2] - 1}; }
@@ -40,5 +48,9 @@ inline Cell operator-(const Cell& a, const Cell& b) {
   return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
 }
 inline int squared_length(const Cell& c) { return c[0] * c[0] + c[1] * c[1] + c[2] * c[2]; }
+// In doubles, since a step along a very long line overflows when it is squared.
+inline double length(const Cell& c) {
+  return std::sqrt(double(c[0]) * c[0] + double(c[1]) * c[1] + double(c[2]) * c[2]);
+}
 
 }  // namespace qapviz

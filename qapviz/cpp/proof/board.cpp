@@ -11,8 +11,8 @@ namespace {
 constexpr int64_t kMostCells = int64_t(1) << 23;
 
 std::vector<Tile> tiles_of_box(Cell low, Cell high) {
-  const Cell last = minus(high, low);
-  if (int64_t(last[0] + 1) * (last[1] + 1) * (last[2] + 1) > kMostCells) throw OutOfRoom{};
+  const Cell last = high - low;
+  if (int64_t(last[0] + 1) * (last[1] + 1) * (last[2] + 1) > kMostCells) throw OutOfMemory{};
   std::vector<Tile> tiles;
   for (int x = low[0]; x <= high[0]; ++x)
     for (int y = low[1]; y <= high[1]; y += kTileSide)
@@ -26,13 +26,13 @@ std::vector<Tile> tiles_of_box(Cell low, Cell high) {
 }
 
 std::vector<Tile> tiles_of(const Instance& instance, const Domain& domain) {
-  if (domain.count == instance.cell_count()) return tiles_of_box(domain.low, domain.high);
-  if (domain.count > kMostCells) throw OutOfRoom{};
+  if (domain.count == instance.grid.size()) return tiles_of_box(domain.low, domain.high);
+  if (domain.count > kMostCells) throw OutOfMemory{};
   std::map<Cell, uint16_t> open;
   for (int64_t k = 0; k < domain.count; ++k) {
-    const Cell cell = instance.cell(domain.numbers[k]), inside = minus(cell, domain.low);
+    const Cell cell = instance.grid.cell(domain.numbers[k]), inside = cell - domain.low;
     const int row = inside[1] % kTileSide, column = inside[2] % kTileSide;
-    open[minus(cell, {0, row, column})] |= 1 << (column * kTileSide + row);
+    open[cell - Cell{0, row, column}] |= 1 << (column * kTileSide + row);
   }
   std::vector<Tile> tiles;
   for (const auto& [corner, lanes] : open) tiles.push_back({corner, lanes});
@@ -43,12 +43,12 @@ std::vector<Tile> tiles_of(const Instance& instance, const Domain& domain) {
 
 Board::Board(const Instance& instance, bool symmetric)
     : symmetric_(symmetric),
-      floating_(symmetric &&
-                *std::max_element(instance.shape.begin(), instance.shape.end()) > kTileSide) {
-  if (symmetric) list_symmetries(instance.shape);
+      floating_(symmetric && *std::max_element(instance.grid.shape.begin(),
+                                               instance.grid.shape.end()) > kTileSide) {
+  if (symmetric) list_symmetries(instance.grid.shape);
   if (floating_) {
-    const Cell high = minus(instance.shape, {1, 1, 1}), low = minus({}, high);
-    extent_ = minus(instance.shape, low);
+    const Cell high = instance.grid.last(), low = Cell{} - high;
+    extent_ = instance.grid.shape - low;
     origins_.assign(instance.size(), low);
     tiles_.assign(instance.size(), std::make_shared<std::vector<Tile>>(tiles_of_box(low, high)));
     return;

@@ -44,7 +44,7 @@ class Board {
 
   bool symmetric_, floating_;
   Cell extent_{};
-  Cells origins_;
+  Placement origins_;
   std::vector<std::shared_ptr<const std::vector<Tile>>> tiles_;
   std::vector<Symmetry> symmetries_;  // without the identity
 };

@@ -7,7 +7,7 @@ namespace {
 
 // How many steps along each axis a table holds: from any cell to the corner of any tile.
 Cell span_of(const Board& board) {
-  const Cell last = minus(board.extent(), {1, 1, 1});
+  const Cell last = board.extent() - Cell{1, 1, 1};
   const auto last_corner = [&](int axis) { return last[axis] / kTileSide * kTileSide; };
   return {2 * last[0] + 1, last[1] + last_corner(1) + 1, last[2] + last_corner(2) + kTileSide};
 }
@@ -19,7 +19,9 @@ RoundedCosts::RoundedCosts(const Instance& instance, const Board& board, double 
       unit_(unit),
       scale_(1 / unit),
       span_(span_of(board)),
-      centres_(instance.size()) {}
+      centres_(instance.size()) {
+  for (int lane = 0; lane < kLanes; ++lane) lane_offsets_[lane] = offset(cell_of({}, lane));
+}
 
 double RoundedCosts::table_bytes(const Board& board) {
   const Cell span = span_of(board);
@@ -42,19 +44,20 @@ void RoundedCosts::prepare(const Objects& order, size_t depth, Meter& meter) {
 }
 
 const RoundedCosts::Value* RoundedCosts::build_table(int placed, int free) {
-  const Cell back = minus(board.extent(), {1, 1, 1});
-  const Cell first = minus(minus(board.origin(free), board.origin(placed)), back);
+  const Cell back = board.extent() - Cell{1, 1, 1};
+  const Cell first = board.origin(free) - board.origin(placed) - back;
   // Steps that no two cells of the lattice make keep the ceiling.
   const int rows = span_[1] + kTileSide - 1, columns = span_[2];
-  const int first_column = std::max(0, 1 - instance.shape[2] - first[2]);
-  const int end_column = std::min(columns, instance.shape[2] - first[2]);
+  const int first_column = std::max(0, 1 - instance.grid.shape[2] - first[2]);
+  const int end_column = std::min(columns, instance.grid.shape[2] - first[2]);
   std::vector<Value> plane(size_t(rows) * columns);
   std::vector<Value>& table = tables_.emplace_back(size_t(offset({span_[0], 0, 0})));
   for (int x = 0; x < span_[0]; ++x) {
     std::fill(plane.begin(), plane.end(), kCeiling);
     for (int y = 0; y < rows; ++y) {
       const int along = first[0] + x, down = first[1] + y;
-      if (std::abs(along) >= instance.shape[0] || std::abs(down) >= instance.shape[1]) continue;
+      if (std::abs(along) >= instance.grid.shape[0] || std::abs(down) >= instance.grid.shape[1])
+        continue;
       for (int z = first_column; z < end_column; ++z) {
         const double apart = length({along, down, first[2] + z});
         const Value cost = rounded(instance.pair_cost(placed, free, apart));

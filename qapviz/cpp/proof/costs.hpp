@@ -47,6 +47,7 @@ class ExactCosts : public CostSource<double> {
  public:
   using Value = double;
   using Sum = double;
+  using Total = double;
   using Anchor = Cell;  // of a placed object
   static constexpr Value kCeiling = kInfinity;
   static constexpr int kTileWork = 20;
@@ -57,12 +58,12 @@ class ExactCosts : public CostSource<double> {
     double dissimilarity, weight;
 
     Lanes<Value> operator()(Anchor anchor, Slot slot) const {
-      const Cell step = minus(tiles[slot.tile].corner, anchor);
+      const Cell step = tiles[slot.tile].corner - anchor;
       const Value crowded = instance.capacity == 1 ? kInfinity : 0;
       return Lanes<Value>::from([&](int lane) {
-        const int y = step[1] + lane_row(lane), z = step[2] + lane_column(lane);
-        const double squared = step[0] * step[0] + y * y + z * z;
-        const double error = dissimilarity - instance.pitch * std::sqrt(squared);
+        const double y = step[1] + lane_row(lane), z = step[2] + lane_column(lane);
+        const double squared = double(step[0]) * step[0] + y * y + z * z;
+        const double error = dissimilarity - instance.grid.pitch * std::sqrt(squared);
         return weight * error * error + (squared == 0 ? crowded : 0);
       });
     }
@@ -72,10 +73,12 @@ class ExactCosts : public CostSource<double> {
       : CostSource(instance, board, [](double cost) { return cost; }) {}
 
   double unit() const { return 1; }
-  Sum units(double cost) const { return cost; }
   Value rounded(double cost) const { return std::min(cost, std::numeric_limits<double>::max()); }
+  Value rounded_sum(double cost) const { return cost; }
   void prepare(const Objects&, size_t, Meter&) {}
   Anchor anchor(int, Cell cell) const { return cell; }
+  Anchor corner(int object, Slot slot) const { return board.tiles(object)[slot.tile].corner; }
+  Anchor anchor(Anchor corner, unsigned lane) const { return cell_of(corner, lane); }
   Slot slot(int, int tile) const { return {tile, 0}; }
   auto pairs_with(int placed) const {
     return [this, placed](int free) {
@@ -91,7 +94,8 @@ class ExactCosts : public CostSource<double> {
 class RoundedCosts : public CostSource<uint16_t> {
  public:
   using Value = uint16_t;
-  using Sum = int64_t;
+  using Sum = uint32_t;  // of a value for each object
+  using Total = int64_t;
   using Anchor = ptrdiff_t;
   static constexpr Value kCeiling = 32767;
   static constexpr int kTileWork = 1;
@@ -109,13 +113,15 @@ class RoundedCosts : public CostSource<uint16_t> {
   double bytes() const { return tables_.size() * table_bytes(board); }
 
   double unit() const { return unit_; }
-  Sum units(double cost) const { return Sum(std::clamp(cost * scale_, -1.0, 1e18)); }
   Value rounded(double cost) const { return whole(cost * scale_); }
+  Value rounded_sum(double cost) const { return Value(std::clamp(cost * scale_, 0.0, 65535.0)); }
 
   // Builds the tables that are missing between the object at a depth and those after it.
   void prepare(const Objects& order, size_t depth, Meter& meter);
 
-  Anchor anchor(int object, Cell cell) const { return offset(minus(cell, board.origin(object))); }
+  Anchor anchor(int object, Cell cell) const { return offset(cell - board.origin(object)); }
+  Anchor corner(int, Slot slot) const { return slot.offset; }
+  Anchor anchor(Anchor corner, unsigned lane) const { return corner + lane_offsets_[lane]; }
   Slot slot(int object, int tile) const {
     return {tile, int(anchor(object, board.tiles(object)[tile].corner))};
   }
@@ -132,6 +138,7 @@ class RoundedCosts : public CostSource<uint16_t> {
 
   double unit_, scale_;  // a power of two, and its inverse
   Cell span_;
+  Anchor lane_offsets_[kLanes];
   std::vector<std::vector<Value>> tables_;
   std::vector<std::vector<const Value*>> centres_;
 };

@@ -49,7 +49,7 @@ void Dolls::forget_if_crowded(size_t spared) {
   }
 }
 
-void Dolls::offer(Doll& doll, const Cells& cells) const {
+void Dolls::offer(Doll& doll, const Placement& cells) const {
   const double cost = instance_.cost(doll.objects, cells);
   if (cost < doll.cost || doll.cells.empty()) {
     doll.cells = cells;
@@ -59,12 +59,12 @@ void Dolls::offer(Doll& doll, const Cells& cells) const {
 
 void Dolls::seed(Doll& doll, const Doll& other) {
   if (doll.proved || other.cells.empty()) return;
-  Cells cells(doll.objects.size(), Descent::kNowhere);
+  Placement cells(doll.objects.size(), LocalSearch::kNowhere);
   for (size_t a = 0, b = 0; a < cells.size(); ++a) {
     while (b + 1 < other.objects.size() && other.objects[b] < doll.objects[a]) ++b;
     if (other.objects[b] == doll.objects[a]) cells[a] = other.cells[b];
   }
-  descent_.complete(doll.objects, cells);
+  local_search_.complete(doll.objects, cells);
   descend_from(doll, std::move(cells), false);
 }
 
@@ -77,16 +77,25 @@ void Dolls::polish(Doll& doll, double work) {
   peer = &doll;
   do {
     if (++doll.attempts % kRestartEvery == 0 || doll.cells.empty())
-      descend_from(doll, descent_.scattered(doll.objects), true);
+      descend_from(doll, local_search_.scattered(doll.objects), true);
     else
-      descend_from(doll, descent_.shaken(doll.objects, doll.cells), false);
+      descend_from(doll, local_search_.shaken(doll.objects, doll.cells), false);
   } while (meter_.work() < end);
 }
 
-void Dolls::descend_from(Doll& doll, Cells cells, bool far) {
-  descent_.descend(doll.objects, cells, false);
+void Dolls::explore(Doll& doll, const Doll& outer, int attempts) {
+  if (doll.cells.empty() || doll.attempts < attempts) seed(doll, outer);
+  if (doll.proved || doll.attempts >= attempts) return;
+  const Doll*& peer = last_polished_[doll.objects.size()];
+  if (peer && peer != &doll) seed(doll, *peer), ++doll.attempts;
+  peer = &doll;
+  while (doll.attempts < attempts) polish(doll, 0);
+}
+
+void Dolls::descend_from(Doll& doll, Placement cells, bool far) {
+  local_search_.descend(doll.objects, cells, false);
   if (far && !(instance_.cost(doll.objects, cells) > kPromising * doll.cost))
-    descent_.descend(doll.objects, cells, true);
+    local_search_.descend(doll.objects, cells, true);
   offer(doll, cells);
   meter_.charge(2 * cells.size() * cells.size() + 100);
 }

@@ -4,13 +4,13 @@
 #include <atomic>
 #include <map>
 
-#include "proof/descent.hpp"
+#include "proof/local_search.hpp"
 
 namespace qapviz::proof {
 
 struct Doll {
   Objects objects;  // rising
-  Cells cells;
+  Placement cells;
   // Other threads read these two while a search runs.
   std::atomic<double> cost{kInfinity}, bound{0};
   bool proved = false;
@@ -29,7 +29,7 @@ struct Doll {
 class Dolls {
  public:
   Dolls(const Instance& instance, Meter& meter)
-      : instance_(instance), meter_(meter), descent_(instance, meter) {}
+      : instance_(instance), meter_(meter), local_search_(instance, meter) {}
 
   // The doll of the objects from the given place in an order on; a new one has no map.
   Doll& of(const Objects& order, size_t from = 0);
@@ -42,7 +42,7 @@ class Dolls {
   void forget_if_crowded(size_t spared);
 
   // Keeps a map if it is the best yet.
-  void offer(Doll& doll, const Cells& cells) const;
+  void offer(Doll& doll, const Placement& cells) const;
 
   // Tries the map that another doll suggests, with objects added or dropped.
   void seed(Doll& doll, const Doll& other);
@@ -50,14 +50,17 @@ class Dolls {
   // Tries random maps and shaken ones, for about this much work and at least once.
   void polish(Doll& doll, double work);
 
-  void scatter(Doll& doll) { offer(doll, descent_.scattered(doll.objects)); }
+  // Gives a doll a map, from that of a doll round it, and makes up its tries to this many.
+  void explore(Doll& doll, const Doll& outer, int attempts);
+
+  void scatter(Doll& doll) { offer(doll, local_search_.scattered(doll.objects)); }
 
  private:
-  void descend_from(Doll& doll, Cells cells, bool far);
+  void descend_from(Doll& doll, Placement cells, bool far);
 
   const Instance& instance_;
   Meter& meter_;
-  Descent descent_;
+  LocalSearch local_search_;
   std::map<Objects, Doll> dolls_;
   std::map<size_t, const Doll*> last_polished_;  // by size
 };

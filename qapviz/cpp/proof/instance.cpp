@@ -14,8 +14,8 @@ double Instance::unary_cost(int object, Cell cell) const {
   const Domain& domain = domains[object];
   for (int axis = 0; axis < 3; ++axis)
     if (cell[axis] < domain.low[axis] || cell[axis] > domain.high[axis]) return kInfinity;
-  int64_t index = number(cell);
-  if (domain.count < cell_count()) {
+  int64_t index = grid.number(cell);
+  if (domain.count < grid.size()) {
     const int64_t* end = domain.numbers + domain.count;
     const int64_t* found = std::lower_bound(domain.numbers, end, index);
     if (found == end || *found != index) return kInfinity;
@@ -24,13 +24,13 @@ double Instance::unary_cost(int object, Cell cell) const {
   return domain.unary ? domain.unary[index] - domain.least : 0;
 }
 
-double Instance::cost(const Objects& objects, const Cells& cells) const {
+double Instance::cost(const Objects& objects, const Placement& cells) const {
   double total = 0;
   for (size_t a = 0; a < objects.size(); ++a) {
     double row = unary_share(objects.size()) * unary_cost(objects[a], cells[a]);
     int sharing = 1;
     for (size_t b = 0; b < a; ++b) {
-      const double apart = length(minus(cells[a], cells[b]));
+      const double apart = length(cells[a] - cells[b]);
       row += pair_cost(objects[a], objects[b], apart);
       sharing += apart == 0;
     }
@@ -40,13 +40,13 @@ double Instance::cost(const Objects& objects, const Cells& cells) const {
   return total;
 }
 
-bool Instance::is_perfect(const Objects& objects, const Cells& cells) const {
+bool Instance::is_perfect(const Objects& objects, const Placement& cells) const {
   constexpr double kRounding = 8 * std::numeric_limits<double>::epsilon();
   for (size_t a = 0; a < objects.size(); ++a) {
     if (unary_cost(objects[a], cells[a]) > 0) return false;
     for (size_t b = 0; b < a; ++b) {
       const double given = dissimilarity(objects[a], objects[b]);
-      const double error = given - pitch * length(minus(cells[a], cells[b]));
+      const double error = given - grid.pitch * length(cells[a] - cells[b]);
       if (weight(objects[a], objects[b]) > 0 && std::abs(error) > kRounding * given) return false;
     }
   }
@@ -55,7 +55,7 @@ bool Instance::is_perfect(const Objects& objects, const Cells& cells) const {
 
 bool Instance::is_symmetric(const Objects& objects) const {
   return std::all_of(objects.begin(), objects.end(), [&](int object) {
-    return domains[object].count == cell_count() && !domains[object].unary;
+    return domains[object].count == grid.size() && !domains[object].unary;
   });
 }
 
@@ -74,15 +74,15 @@ void Instance::add_object(const int64_t* numbers, int64_t count, const double* u
   const auto shared = std::find_if(domains.rbegin(), domains.rend(), [&](const Domain& other) {
     return other.numbers == numbers && other.count == count;
   });
-  if (count == cell_count()) {
-    domain.high = cell(count - 1);
+  if (count == grid.size()) {
+    domain.high = grid.last();
   } else if (shared != domains.rend()) {
     domain.low = shared->low;
     domain.high = shared->high;
   } else {
-    domain.low = shape;
+    domain.low = grid.shape;
     for (int64_t k = 0; k < count; ++k) {
-      const Cell candidate = cell(numbers[k]);
+      const Cell candidate = grid.cell(numbers[k]);
       for (int axis = 0; axis < 3; ++axis) {
         domain.low[axis] = std::min(domain.low[axis], candidate[axis]);
         domain.high[axis] = std::max(domain.high[axis], candidate[axis]);

@@ -1,20 +1,19 @@
 // The problem to prove: objects, the cells open to each, and what a map costs.
 #pragma once
 
-#include <array>
 #include <cmath>
 #include <cstdint>
 #include <limits>
 #include <memory>
 #include <vector>
 
+#include "common/grid.hpp"
+
 namespace qapviz::proof {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-using Cell = std::array<int, 3>;  // a lattice of fewer dimensions has leading axes of length 1
 using Objects = std::vector<int>;
-using Cells = std::vector<Cell>;
 
 // Cells are handled in tiles of 4 x 4 on the last two axes, a vector lane each.
 constexpr int kTileSide = 4, kLanes = kTileSide * kTileSide;
@@ -22,12 +21,6 @@ constexpr int lane_row(unsigned lane) { return lane % kTileSide; }
 constexpr int lane_column(unsigned lane) { return lane / kTileSide; }
 constexpr Cell cell_of(Cell tile, unsigned lane) {
   return {tile[0], tile[1] + lane_row(lane), tile[2] + lane_column(lane)};
-}
-
-constexpr Cell minus(Cell a, Cell b) { return {a[0] - b[0], a[1] - b[1], a[2] - b[2]}; }
-
-inline double length(Cell step) {
-  return std::sqrt(double(step[0] * step[0] + step[1] * step[1] + step[2] * step[2]));
 }
 
 // The candidate cells of an object. The arrays belong to the caller.
@@ -44,8 +37,7 @@ struct Domain {
 
 // Costs leave out each object's least unary cost, so that no term is negative.
 struct Instance {
-  Cell shape;
-  double pitch;
+  Grid grid;
   int capacity;  // the most objects in a cell
   std::vector<Domain> domains;
   const double* dissimilarities;
@@ -55,27 +47,12 @@ struct Instance {
   std::vector<int> kinds;                        // objects of one kind are interchangeable
 
   int size() const { return int(domains.size()); }
-  int64_t cell_count() const { return int64_t(shape[0]) * shape[1] * shape[2]; }
   bool has_capacity() const { return capacity < size(); }
   double dissimilarity(int i, int j) const { return dissimilarities[size_t(i) * size() + j]; }
   double weight(int i, int j) const { return weights[i * weights_stride + j]; }
 
-  int64_t number(Cell cell) const {
-    return (int64_t(cell[0]) * shape[1] + cell[1]) * shape[2] + cell[2];
-  }
-  Cell cell(int64_t number) const {
-    const int row = int(number / shape[2]);
-    return {row / shape[1], row % shape[1], int(number % shape[2])};
-  }
-
-  // Whether two cells of the lattice lie this step apart.
-  bool spans(Cell step) const {
-    return std::abs(step[0]) < shape[0] && std::abs(step[1]) < shape[1] &&
-           std::abs(step[2]) < shape[2];
-  }
-
   double pair_cost(int i, int j, double cells_apart) const {
-    const double error = dissimilarity(i, j) - pitch * cells_apart;
+    const double error = dissimilarity(i, j) - grid.pitch * cells_apart;
     return weight(i, j) * error * error;
   }
 
@@ -87,10 +64,10 @@ struct Instance {
   double unary_share(size_t objects) const { return double(objects) / size(); }
 
   // The cost of a map of some objects; infinite if it is not feasible.
-  double cost(const Objects& objects, const Cells& cells) const;
+  double cost(const Objects& objects, const Placement& cells) const;
 
   // Whether a map costs nothing but the rounding of each of its distances.
-  bool is_perfect(const Objects& objects, const Cells& cells) const;
+  bool is_perfect(const Objects& objects, const Placement& cells) const;
 
   // Whether a map of these objects may be shifted, turned and mirrored at no cost.
   bool is_symmetric(const Objects& objects) const;
@@ -105,8 +82,7 @@ struct Instance {
   Instance among(const Objects& objects, Weight weight) const {
     const size_t n = objects.size();
     const auto values = std::make_shared<std::vector<double>>(2 * n * n);
-    Instance part{shape, pitch,  capacity, {}, values->data(), values->data() + n * n,
-                  n,     values, {}};
+    Instance part{grid, capacity, {}, values->data(), values->data() + n * n, n, values, {}};
     for (size_t a = 0; a < n; ++a) {
       part.domains.push_back(domains[objects[a]]);
       part.kinds.push_back(int(a));

@@ -45,8 +45,27 @@ class alignas(32) Lanes {
     return by_part([&](int part) { return parts_[part] - other.parts_[part]; });
   }
 
+  Lanes operator*(const Lanes& other) const {
+    return by_part([&](int part) { return parts_[part] * other.parts_[part]; });
+  }
+
   Lanes lesser(const Lanes& other) const {
     return by_part([&](int part) { return lesser(parts_[part], other.parts_[part]); });
+  }
+
+  Lanes saturated_sum(const Lanes& other) const {
+    if constexpr (std::is_integral_v<Value>)
+      return lesser(all(kHighest) - other) + other;
+    else
+      return *this + other;
+  }
+
+  // `otherwise` in the lanes that are past the limit.
+  Lanes within(const Lanes& limit, const Lanes& otherwise) const {
+    return by_part([&](int part) {
+      const Vector own = parts_[part], other = otherwise.parts_[part];
+      return own <= limit.parts_[part] ? own : other;
+    });
   }
 
   // A bit for each lane whose value is within the limit.

@@ -14,40 +14,62 @@ struct Child {
   double bound;
 };
 
-template <class Value>
-struct Node {
-  // A free object's tiles that may still hold a better map. Its cost against the placed objects
-  // is `least` in its best cell, and the lanes say how much more in each other.
-  struct List {
-    int begin, end;
-    double least;
-  };
+// A tile in which a free object may still give a better map. The object's cost against the placed
+// ones is `least` in its best cell, and the lanes say how much more in each cell of this tile.
+template <class Costs>
+struct Entry {
+  Entry() {}
 
+  Lanes<typename Costs::Value> lanes;
+  Slot slot;
+  int object;
+  typename Costs::Sum least;
+  typename Costs::Value last;  // the highest value where the object's list ends, and otherwise 0
+};
+
+template <class Costs>
+struct Node {
   const Node* parent = nullptr;
   int depth = 0;  // the number of objects placed
   int object = -1;
   Cell cell{};  // of the last of them
   double placed_cost = 0;
-  double free_cost = 0;     // the sum of the lists' least costs
+  double free_cost = 0;     // the sum of the free objects' least costs
   uint64_t symmetries = 0;  // those that move no placed object
-  std::vector<List> lists;  // by object
-  std::vector<Lanes<Value>> lanes;
-  std::vector<Slot> slots;
+  size_t path_entries = 0;  // its own and its ancestors'
 
-  size_t bytes() const {
-    return lanes.size() * (sizeof(Lanes<Value>) + sizeof(Slot)) + lists.size() * sizeof(List);
+  // The free objects' lists, one after another, in memory that the node does not own.
+  const Entry<Costs>*begin = nullptr, *end = nullptr;
+
+  size_t size() const { return end - begin; }
+
+  std::pair<const Entry<Costs>*, const Entry<Costs>*> list_of(int free) const {
+    const Entry<Costs>*first = begin, *past;
+    while (first->object != free) ++first;
+    for (past = first; !past++->last;) continue;
+    return {first, past};
+  }
+};
+
+// Memory for nodes' entries.
+template <class Costs>
+class Room {
+ public:
+  static constexpr size_t kMostPathBytes = size_t(512) << 20;
+
+  // What it held is lost. `above` counts the entries of the new nodes' ancestors.
+  Entry<Costs>* reserve(size_t entries, size_t above) {
+    if (entries > size_) {
+      if ((entries + above) * sizeof(Entry<Costs>) > kMostPathBytes) throw OutOfMemory{};
+      entries_.reset(new Entry<Costs>[entries]);
+      size_ = entries;
+    }
+    return entries_.get();
   }
 
-  void make_room(size_t tiles) {
-    if (tiles <= lanes.size()) return;
-    size_t held = tiles * (sizeof(Lanes<Value>) + sizeof(Slot));
-    for (const Node* above = parent; above; above = above->parent) held += above->bytes();
-    if (held > kMostPathBytes) throw OutOfRoom{};
-    lanes.resize(tiles);
-    slots.resize(tiles);
-  }
-
-  static constexpr size_t kMostPathBytes = size_t(256) << 20;
+ private:
+  std::unique_ptr<Entry<Costs>[]> entries_;
+  size_t size_ = 0;
 };
 
 }  // namespace qapviz::proof

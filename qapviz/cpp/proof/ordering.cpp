@@ -5,14 +5,15 @@
 
 namespace qapviz::proof {
 
-Objects order_by(OrderRule rule, const Instance& instance, const Doll& doll, Meter& meter) {
+Objects order_by(OrderRule rule, const Instance& instance, const Doll& doll, Random& random,
+                 Meter& meter) {
   const size_t n = doll.objects.size();
   const auto squared = [&](size_t a, size_t b) {
     const double given = instance.dissimilarity(doll.objects[a], doll.objects[b]);
     return given * given;
   };
   const auto cost = [&](size_t a, size_t b) {
-    const double apart = length(minus(doll.cells[a], doll.cells[b]));
+    const double apart = length(doll.cells[a] - doll.cells[b]);
     return instance.pair_cost(doll.objects[a], doll.objects[b], apart);
   };
   std::vector<double> misfit(n), spread(n), repulsion(n);
@@ -35,7 +36,10 @@ Objects order_by(OrderRule rule, const Instance& instance, const Doll& doll, Met
   std::vector<double> scores = spread;
   while (!left.empty()) {
     for (size_t a : left)
-      if (instance.domains[doll.objects[a]].count == 1) scores[a] = kInfinity;
+      if (instance.domains[doll.objects[a]].count == 1)
+        scores[a] = kInfinity;
+      else
+        scores[a] *= 1 + rule.noise * random.uniform();
     const auto best = std::max_element(left.begin(), left.end(),
                                        [&](size_t a, size_t b) { return scores[a] < scores[b]; });
     const size_t chosen = *best;

@@ -11,8 +11,10 @@ namespace qapviz::proof {
 struct OrderRule {
   double memory = 0.85;  // how much of its repulsion an object keeps with each one that follows
   double misfit = 0.12;  // the power of an object's cost in its score
+  double noise = 0;      // the most by which chance raises a score, as a share
 };
 
-Objects order_by(OrderRule rule, const Instance& instance, const Doll& doll, Meter& meter);
+Objects order_by(OrderRule rule, const Instance& instance, const Doll& doll, Random& random,
+                 Meter& meter);
 
 }  // namespace qapviz::proof

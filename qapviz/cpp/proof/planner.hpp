@@ -1,39 +1,50 @@
-// Looks for the order of the objects in which a search takes the least work. Two orders of one
-// set often differ a thousandfold.
+// Decides which dolls to search, and how far to prove each.
+//
+// The inner dolls are often much harder than the whole, and a search seldom needs their exact
+// optima. So a plan is made from the outside in. Each search accepts weaker bounds on its inner
+// dolls until the extra nodes cost about as much as those dolls would, and asks only for these.
 #pragma once
 
-#include "proof/dolls.hpp"
-#include "proof/sources.hpp"
+#include "proof/order_search.hpp"
 
 namespace qapviz::proof {
 
+// A search for maps of a doll that cost less than the target.
+struct Task {
+  Objects order;
+  double target, work;
+};
+
+struct Plan {
+  std::vector<Task> tasks;  // the smallest doll first
+  double work = 0;
+};
+
 class Planner {
  public:
-  // `doll_work[n]` is what a doll of n objects is expected to take.
-  Planner(Objects order, Dolls& dolls, const std::vector<double>& doll_work, Meter& meter)
-      : order_(std::move(order)), dolls_(dolls), doll_work_(doll_work), meter_(meter) {}
+  Planner(const Instance& instance, const Objects& order, Dolls& dolls, CostCache& costs,
+          Meter& meter)
+      : dolls_(dolls),
+        costs_(costs),
+        meter_(meter),
+        orders_(instance, order, dolls, costs, meter) {}
 
-  const Objects& order() const { return order_; }
+  // A plan to prove that no map costs less than the target, after about this much more work on
+  // the order of the objects.
+  Plan plan(double target, double effort);
 
-  // The work of searching in the present order for maps that cost less than the cut, from
-  // `size` nodes at each depth.
-  double estimate(const AnyCosts& costs, double cut, int size);
+  const Objects& order() const { return orders_.order(); }
 
-  // Tries other orders for about this much work, and takes the best if a fresh estimate agrees.
-  void improve(const AnyCosts& costs, double work);
+  // The search of a doll with the highest target, up to `most`, that takes about this much work
+  // with the inner dolls as they stand. `guess` is at its lead over the next doll's bound.
+  Task affordable(const Objects& order, double most, double guess, double work);
 
  private:
-  template <class Costs>
-  void improve_with(Costs& costs, double work);
-  Objects with_one_moved(int peak);
-  double work_of_unproved_dolls(const Objects& order);
-
-  Objects order_;
   Dolls& dolls_;
-  const std::vector<double>& doll_work_;
+  CostCache& costs_;
   Meter& meter_;
-  Random random_{0, 1};
-  size_t rules_tried_ = 0;
+  OrderSearch orders_;
+  Random random_{0, 3};
 };
 
 }  // namespace qapviz::proof

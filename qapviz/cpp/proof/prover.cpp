@@ -9,154 +9,196 @@ namespace {
 constexpr double kTolerance = 1e-12;  // of a proof, relative to the optimum
 
 // Amounts of work.
+constexpr double kUnplanned = 3e5;  // a search this small is not worth planning
 constexpr double kWorthThreads = 1e6;
-constexpr double kQuick = 1e7;  // a search this small is not worth planning
-constexpr double kLong = 1e9;   // and one this long should show its progress
+constexpr double kFirstPlan = 3e6;
+constexpr double kWorthPlanning = 2.5e7;  // of all that is left
+constexpr double kFirstTurn = 2e7;        // at the bound
 
 // Ratios of work.
-constexpr double kSearchPerPlan = 6;
-constexpr double kSearchPerPolish = 10;
-constexpr double kSearchPerInnerDoll = 8;  // a doll that takes less needs no plan of its own
-constexpr double kPatience = 30;           // a search is given up this far past its estimate
-constexpr double kOutOfSight = 3000;       // of what is foreseen to what has been done
+constexpr double kSearchPerPlan = 5;
+constexpr double kSearchPerPolish = 30;
+constexpr double kSearchPerBound = 30;  // while the proof is in sight
+constexpr double kBoundPerPlan = 10;    // while it is not
+constexpr double kOutOfSight = 3000;    // of what is foreseen to what has been planned
+constexpr double kTurnGrowth = 4;
+constexpr double kLeaderShare = 0.85;  // of a turn, for the means that has the better bound
 
-constexpr size_t kManyObjects = 300;
-constexpr size_t kMostNewObjects = 40;  // in one plan
+constexpr size_t kManyObjects = 250;
+constexpr size_t kMostToClimb = 70;  // objects; with more, the dolls give a weak bound
 
 Objects last(const Objects& order, size_t count) { return {order.end() - count, order.end()}; }
 
-int sample_size(double work) { return int(std::clamp(work / 1e6, 16.0, 500.0)); }
-
 }  // namespace
 
-Prover::Prover(const Instance& instance, int threads, Meter& meter)
+Prover::Prover(const Instance& instance, Aim aim, Meter& meter)
     : instance_(instance),
-      threads_(threads),
+      aim_(std::move(aim)),
       meter_(meter),
       dolls_(instance, meter),
-      sources_(instance),
-      whole_(dolls_.of(instance.everyone())),
-      doll_work_(instance.size() + 1),
-      last_turn_(meter.work()) {}
+      costs_(instance),
+      whole_(dolls_.of(instance.everyone())) {}
 
-void Prover::prove(Sideline sideline) {
-  sideline_ = std::move(sideline);
+void Prover::look_for_maps() {
+  dolls_.seed(whole_, whole_);
+  dolls_.polish(whole_, kInfinity);
+}
+
+void Prover::prove() {
   const size_t m = instance_.size();
   if (whole_.cells.empty()) dolls_.scatter(whole_);
   if (whole_.is_perfect(instance_)) return;
   // With many objects even the first steps are slow, and a bound should not wait for them.
-  if (sideline_ && m > kManyObjects) sideline_(3 * kQuick);
+  if (aim_.other_bound && m > kManyObjects && whole_.cost < kInfinity)
+    whole_.raise_bound(other_bound_ = aim_.other_bound(kFirstTurn, whole_.cells));
   dolls_.seed(whole_, whole_);
-  if (m > 6) dolls_.polish(whole_, std::min(20.0 * m * m * m, kQuick / 10));
+  if (m > 6) dolls_.polish(whole_, std::min(20.0 * m * m * m, 1e6));
   if (whole_.is_perfect(instance_)) return;
 
-  const Objects order = order_by({}, instance_, whole_, meter_);
-  size_t known = 0;
-  for (; known < m; ++known, take_turns()) {
-    const double expected = doll_work_[known];
-    const bool near_top = known + 1 + dolls_to_skip(order, 4 * expected) >= m;
-    if (near_top && expected > kQuick / 20) break;
-    if (!attempt(last(order, known + 1), expected, kQuick / 2)) break;
-  }
-  while (known < m && !whole_.proved) {
-    known = std::min(m, known + kMostNewObjects);
-    if (known < m) outlook_ = kInfinity;
-    settle(last(order, known), kQuick);
+  Random random(0, 2);
+  const Objects order = order_by({}, instance_, whole_, random, meter_);
+  // A plan needs a cost to beat, which full cells may not have allowed so far.
+  prove_unplanned(order, whole_.cost < kInfinity ? kUnplanned : kInfinity);
+  if (is_done()) return;
+  try {
+    Planner planner(instance_, order, dolls_, costs_, meter_);
+    if (horizon() < kWorthPlanning) climb(planner, horizon());
+    plan_and_search(planner);
+  } catch (const OutOfMemory&) {  // the smaller dolls may still fit, and give a bound
+    prove_unplanned(order, kInfinity);
   }
 }
 
-// Proves a doll, after planning its search for as long as that pays.
-void Prover::settle(const Objects& order, double unplanned_work) {
-  Doll& doll = dolls_.of(order);
-  dolls_.seed(doll, whole_);
-  Planner planner(order, dolls_, doll_work_, meter_);
-  for (double planned = 0; !doll.proved; take_turns()) {
+// Proves the dolls from the inside out, until one takes more than the limit beyond its upkeep.
+void Prover::prove_unplanned(const Objects& order, double limit) {
+  for (size_t n = 1; n <= order.size() && !is_done(); ++n) {
+    const double upkeep = n * (200.0 * n + 60.0 * instance_.domains[order.back()].count);
+    if (!attempt({last(order, n), kInfinity, 0}, limit + upkeep)) return;
+  }
+}
+
+// Plans for as long as that pays. Turns at the bound come between, each longer than the last.
+void Prover::plan_and_search(Planner& planner) {
+  // The other means counts no nodes, so it must not put off a node limit for long.
+  const double bound_per_plan = meter_.has_node_limit() ? 0.5 : kBoundPerPlan;
+  double planned = 0, bounded = 0, turn = std::min(kFirstTurn, horizon() / 2), foreseen = kInfinity;
+  while (!is_done()) {
+    const double wanted = 1.2 * foreseen / kSearchPerPlan / aim_.threads - planned;
+    const double effort = std::max(std::min(kFirstPlan, horizon() / 20),
+                                   std::clamp(wanted, planned / 8, planned / 2));
     const int64_t before = meter_.work();
-    const double effort = std::max(kQuick / 2, planned / 2);
-    dolls_.polish(doll, effort / kSearchPerPolish);
-    const AnyCosts costs = sources_.choose(order, doll.cost);
-    const double affordable = std::max(unplanned_work, kSearchPerPlan * threads_ * planned);
-    double work = planner.estimate(costs, doll.cost, sample_size(affordable));
-    if (&doll == &whole_) outlook_ = work;
-    if (work > affordable && doll.cost < kInfinity) {
-      planner.improve(costs, effort);
-      planned += meter_.work() - before;
-      continue;
+    const auto started = Clock::now();
+    Plan plan{{}, kInfinity};
+    meter_.within(10 * effort + 1e5, [&] {
+      dolls_.polish(whole_, effort / 8);
+      if (!whole_.is_perfect(instance_)) plan = planner.plan(target(), effort);
+    });
+    planned += meter_.work() - before;
+    work_per_second_ = (meter_.work() - before) / seconds_since(started);
+    foreseen = plan.work;
+
+    const double needed = plan.work / aim_.threads, left = horizon();
+    const bool worth_it = needed <= kSearchPerPlan * planned || needed > left / 2;
+    const bool ready = worth_it && needed < left;
+    const bool in_sight = left < kInfinity ? needed < left * (planned < left / 10 ? 30 : 1)
+                                           : needed < kOutOfSight * planned;
+    const double due = ready      ? needed / kSearchPerBound
+                       : in_sight ? planned * kSearchPerPlan / kSearchPerBound
+                                  : planned * bound_per_plan;
+    if (due - bounded >= turn) {
+      while (due - bounded >= kTurnGrowth * turn) turn *= kTurnGrowth;
+      // Only the last turn counts in the end, so it takes all the time that is left.
+      raise_bound(planner, !in_sight && 3 * turn > left ? 0.9 * left : turn);
+      bounded += turn;
+      turn *= kTurnGrowth;
     }
-    settle_inner(planner.order(), work);
-    // The estimate rested on guesses at the inner dolls.
-    if (work > 3 * kQuick) work = planner.estimate(costs, doll.cost, sample_size(work));
-    if (work > 3 * affordable && doll.cost < kInfinity) continue;
-    if (&doll == &whole_ && work > kLong) raise_bound_in_steps(planner, costs, work);
-    if (!attempt(planner.order(), work, kPatience * affordable)) unplanned_work = 4 * affordable;
+    if (ready && !carry_out(plan, plan.work + planned)) planned += plan.work / kSearchPerPlan;
   }
 }
 
-// Proves the dolls that a search of this much work needs.
-void Prover::settle_inner(const Objects& order, double work) {
-  for (size_t count = 1; count < order.size(); ++count) {
-    const Objects inner = last(order, count);
-    const double expected = std::max(doll_work_[count - 1], doll_work_[count]);
-    if (count + dolls_to_skip(order, std::max(work, 4 * expected)) >= order.size()) return;
-    if (expected > kQuick || !attempt(inner, expected, 2 * kQuick))
-      settle(inner, std::max(3 * kQuick, work / kSearchPerInnerDoll));
-  }
+// The work that one thread can still do.
+double Prover::horizon() const {
+  const double seconds = std::max(aim_.seconds - seconds_since(began_), 0.0);
+  return std::max(std::min(meter_.work_left(), seconds * work_per_second_), 1e5);
 }
 
-// Ruling out maps that are well below the best costs little, and proves a bound on the way.
-void Prover::raise_bound_in_steps(Planner& planner, const AnyCosts& costs, double work) {
-  for (double gap = 0.4; gap > 0.001 && !whole_.proved; gap *= 0.6) {
-    const double cutoff = (1 - gap) * whole_.cost;
-    if (cutoff <= whole_.bound) continue;
-    const double part = planner.estimate(costs, cutoff, sample_size(work / 20));
-    if (part > work / 15 || !attempt(planner.order(), part, work / 4, cutoff)) return;
-  }
+// Gives up on a search that goes past its estimate by more than the patience.
+bool Prover::carry_out(const Plan& plan, double patience) {
+  for (const Task& task : plan.tasks)
+    if (!is_done() && !attempt(task, 3 * task.work + patience)) return false;
+  return true;
 }
 
-// Searches for maps below the cutoff with the inner dolls as they stand. `work` is a guess at
-// what it will take. Returns false if it comes to the limit.
-bool Prover::attempt(const Objects& order, double work, double work_limit, double cutoff) {
+// Shares a turn between the dolls and the other means, by which has done better so far.
+void Prover::raise_bound(Planner& planner, double work) {
+  const double m = instance_.size();
+  double share = own_bound_ == 0                   ? 0.5
+                 : own_bound_ >= other_bound_      ? kLeaderShare
+                 : own_bound_ > 0.8 * other_bound_ ? 1 - kLeaderShare
+                                                   : 0;
+  // Only to weigh every doll takes about this long.
+  const double overhead = m * m * m * std::min<double>(instance_.grid.size(), 256);
+  if (share * work < overhead || m > kMostToClimb) share = 0;
+  if (!aim_.other_bound) share = 1;
+  if (share > 0) {
+    const double own = share * work * aim_.threads;
+    meter_.within(1.5 * own, [&] { climb(planner, own); });
+    own_bound_ = dolls_.bounds(planner.order())[0];
+  }
+  if (share == 1 || is_done()) return;
+  other_bound_ = aim_.other_bound((1 - share) * work, whole_.cells);
+  whole_.raise_bound(other_bound_);
+}
+
+// Proves each doll as far as an equal share of the work allows, from the inside out.
+void Prover::climb(Planner& planner, double work) {
+  const Objects& order = planner.order();
+  const size_t m = order.size(), first = first_needed_doll(instance_, order, 20 * work / m);
+  const double end = meter_.work() + work;
+  double lead = 0;      // of the latest doll's bound over the one before
+  double overhead = 0;  // of choosing its target
+  const auto raise = [&](const Objects& tail, double share) {
+    Doll& doll = dolls_.of(tail);
+    if (doll.proved || is_done()) return;
+    const int64_t before = meter_.work();
+    const double inner = dolls_.bounds(tail)[1];
+    dolls_.explore(doll, whole_, 2);
+    const double most = &doll == &whole_ ? target() : doll.cost.load();
+    if (!(lead > 0)) lead = (most - inner) / 2;
+    share = std::max({share - overhead, share / 4, 1e5});
+    Task task = planner.affordable(tail, most, lead, share);
+    overhead = meter_.work() - before;
+    if (task.target >= doll.cost) task.target = kInfinity;
+    for (int tries = 0; tries < 3 && !attempt(task, 3 * share); ++tries)
+      task.target = inner + 0.7 * (std::min(task.target, most) - inner);
+    lead = std::max(doll.bound - inner, lead / 2);
+  };
+  for (size_t n = 2; n + first <= m; ++n)
+    raise(last(order, n), (end - meter_.work()) / (m - first - n + 3));
+  // The whole comes in two steps, so that a stop in the long one does not lose everything.
+  lead *= first;
+  for (const double part : {0.08, 0.7}) raise(order, part * (end - meter_.work()));
+}
+
+// Searches with the inner dolls as they stand. Returns false if it comes to the limit.
+bool Prover::attempt(const Task& task, double work_limit) {
+  const Objects& order = task.order;
   Doll& doll = dolls_.of(order);
-  if (doll.proved) return true;
+  if (doll.proved || doll.bound >= task.target) return true;
   const size_t n = order.size();
-  const int64_t before = meter_.work();
   if (const Doll* within = dolls_.find(order, 1)) dolls_.seed(doll, *within);
   dolls_.seed(doll, whole_);
-  if (work > 200.0 * n * n) dolls_.polish(doll, std::min(work, kLong) / kSearchPerPolish);
+  if (task.work > 200.0 * n * n) dolls_.polish(doll, std::min(task.work, 1e9) / kSearchPerPolish);
   // The tolerance grows with the doll, or a tie with the next one in would not be cut off.
-  const Goal goal{kTolerance * n / instance_.size(), cutoff, work_limit,
-                  work > kWorthThreads ? threads_ : 1};
-  const bool done = doll.is_perfect(instance_) || search(sources_.choose(order, doll.cost), order,
-                                                         dolls_.bounds(order), doll, goal, meter_);
-  doll.proved = done && doll.cost <= cutoff;
-  if (cutoff == kInfinity) doll_work_[n] = double(meter_.work() - before);
+  const double tolerance = kTolerance * n / instance_.size();
+  const Goal goal{&doll == &whole_ ? std::max(tolerance, aim_.gap) : tolerance, task.target,
+                  task.work > kWorthThreads ? aim_.threads : 1};
+  const bool done = doll.is_perfect(instance_) || meter_.within(work_limit, [&] {
+    search(costs_.choose(order, doll.cost), order, dolls_.bounds(order), doll, goal, meter_);
+  });
+  doll.proved |= done && doll.bound >= doll.cost * (1 - tolerance);
   whole_.raise_bound(doll.bound);
   return done;
-}
-
-// The largest dolls are the dearest, and serve only the top of the tree, where there are few
-// nodes to prune.
-size_t Prover::dolls_to_skip(const Objects& order, double work) const {
-  const auto cells = [&](size_t depth) { return double(instance_.domains[order[depth]].count); };
-  // A floating board fixes the first object and gives the others about twice the cells.
-  const bool symmetric = instance_.is_symmetric(order), floating = symmetric && cells(0) > kLanes;
-  double unpruned = (floating ? 1 : cells(0)) / (symmetric ? 4 : 1);
-  size_t skipped = 0;
-  for (; skipped + 2 < order.size(); ++skipped) {
-    unpruned *= (floating ? 2 : 1) * cells(skipped + 1);
-    if (unpruned * order.size() * (cells(skipped + 1) / 8 + 4) > work) break;
-  }
-  return skipped;
-}
-
-// A proof that is stopped should leave a good map and a good bound.
-void Prover::take_turns() {
-  const double spent = double(meter_.work() - last_turn_);
-  if (!sideline_ || whole_.proved || spent < 3 * kQuick) return;
-  const double share = outlook_ > kOutOfSight * threads_ * meter_.work() ? 2 : 0.05;
-  dolls_.polish(whole_, share * spent / 4);
-  if (!whole_.is_perfect(instance_)) sideline_(share * spent);
-  last_turn_ = meter_.work();
 }
 
 }  // namespace qapviz::proof

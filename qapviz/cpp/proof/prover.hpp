@@ -1,41 +1,58 @@
-// Proves the optimum of an instance: it decides which dolls to search, and in what order.
+// Proves the optimum of an instance, and shares the time between that proof and a bound.
 #pragma once
+
+#include <chrono>
 
 #include "proof/planner.hpp"
 
 namespace qapviz::proof {
 
+struct Aim {
+  double gap = 0;  // a bound within this share of the best cost is enough
+  int threads = 1;
+  double seconds = kInfinity;  // until the caller means to stop
+  // Works on a bound by other means for about this much work a thread, and returns the best that
+  // it has. It is given the best map.
+  std::function<double(double work, const Placement& cells)> other_bound;
+};
+
 class Prover {
  public:
-  // Offered a share of the work, and most of it while the proof is out of sight.
-  using Sideline = std::function<void(double work)>;
+  Prover(const Instance& instance, Aim aim, Meter& meter);
 
-  Prover(const Instance& instance, int threads, Meter& meter);
-
-  // The doll of all the objects. It is valid wherever `prove` is stopped.
+  // The doll of all the objects. It is valid wherever the work is stopped.
   Doll& whole() { return whole_; }
 
-  void start_from(const Cells& cells) { dolls_.offer(whole_, cells); }
-  void prove(Sideline sideline = {});
+  void start_from(const Placement& cells) { dolls_.offer(whole_, cells); }
+
+  // Local search alone, until it is stopped.
+  void look_for_maps();
+
+  // Returns once the optimum is proved, or the gap is reached.
+  void prove();
 
  private:
-  void settle(const Objects& order, double unplanned_work);
-  void settle_inner(const Objects& order, double work);
-  void raise_bound_in_steps(Planner& planner, const AnyCosts& costs, double work);
-  bool attempt(const Objects& order, double work, double work_limit, double cutoff = kInfinity);
-  size_t dolls_to_skip(const Objects& order, double work) const;
-  void take_turns();
+  using Clock = std::chrono::steady_clock;
+
+  double target() const { return (1 - aim_.gap) * whole_.cost; }
+  bool is_done() const { return whole_.proved || (aim_.gap > 0 && whole_.bound >= target()); }
+  double horizon() const;
+  void prove_unplanned(const Objects& order, double limit);
+  void plan_and_search(Planner& planner);
+  bool carry_out(const Plan& plan, double patience);
+  void raise_bound(Planner& planner, double work);
+  void climb(Planner& planner, double work);
+  bool attempt(const Task& task, double work_limit);
 
   const Instance& instance_;
-  int threads_;
+  const Aim aim_;
   Meter& meter_;
   Dolls dolls_;
-  Sources sources_;
+  CostCache costs_;
   Doll& whole_;
-  std::vector<double> doll_work_;  // by size: what the last such doll took
-  Sideline sideline_;
-  double outlook_ = 0;  // the work foreseen for the whole
-  int64_t last_turn_;
+  const Clock::time_point began_ = Clock::now();
+  double work_per_second_ = 5e8;
+  double own_bound_ = 0, other_bound_ = 0;  // as the latest turns left them
 };
 
 }  // namespace qapviz::proof

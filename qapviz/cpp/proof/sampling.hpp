@@ -1,120 +1,174 @@
 // Estimates the work of a search from a weighted sample of its nodes, a depth at a time.
 #pragma once
 
-#include <deque>
-
 #include "common/random.hpp"
 #include "proof/tree.hpp"
 
 namespace qapviz::proof {
 
-template <class Value>
+template <class Costs>
 struct Sample {
   std::shared_ptr<const Sample> above;  // holds the parents
-  std::deque<Node<Value>> nodes;
-  std::vector<double> counts;  // how many nodes of the tree each stands for
-  double work = 0;             // to search the tree down to this depth
+  Room<Costs> room;
+  std::vector<Node<Costs>> nodes;
+  std::vector<double> counts;   // how many nodes of the tree each stands for
+  double work = 0;              // to search the tree down to this depth
+  double work_per_node = 1000;  // to make and expand one
+  double slack = 0;             // how far below the cut a typical node is
 };
 
 template <class Costs>
 class Sampler {
  public:
-  using Sample = proof::Sample<typename Costs::Value>;
+  using Sample = proof::Sample<Costs>;
   using Shared = std::shared_ptr<const Sample>;
 
   Sampler(const Tree<Costs>& tree, double cut, Random& random, Meter& meter)
-      : tree_(tree), cut_(cut), random_(random), meter_(meter) {}
+      : tree_(tree), cut_(cut), per_cut_(1 / cut), random_(random), meter_(meter) {}
 
   Shared root() const {
     auto sample = std::make_shared<Sample>();
-    sample->nodes.push_back(tree_.root());
+    sample->nodes.push_back(tree_.root(sample->room));
     sample->counts.push_back(1);
+    meter_.charge(2 * sample->nodes[0].size());
     return sample;
   }
 
   // About `size` nodes of the next depth.
   Shared below(const Shared& above, int size) {
-    auto sample = std::make_shared<Sample>();
-    sample->above = above;
-    sample->work = above->work + draw_children(*above, kChildrenPerNode * size);
-    const auto& parent = above->nodes.front();
-    const size_t bytes = parent.bytes() * (parent.depth ? 1 : tree_.order().size());
-    thin(std::clamp<double>(kMostBytes / bytes, 1, size));
-    for (const Draw& draw : draws_) {
-      const int64_t before = meter_.work();
-      if (tree_.descend(*draw.parent, draw.child, cut_, sample->nodes.emplace_back(), meter_))
-        sample->counts.push_back(draw.count);
-      else
-        sample->nodes.pop_back();
-      sample->work += (meter_.work() - before) * draw.count;
-    }
+    const double work = draw_children(*above);
+    auto sample = make_nodes(above, size);
+    sample->work += work;
     return sample;
+  }
+
+  // The same, after raising `doll`, the tree's bound for the next depth, towards `most`: no
+  // further than it takes for that depth's nodes to cost about `allowed(doll)` work.
+  template <class Allowed>
+  Shared below_within(const Shared& above, int size, Allowed allowed, double& doll, double most) {
+    const double least = doll, work = draw_children(*above);
+    std::vector<Draw> all = draws_;
+    std::stable_sort(all.begin(), all.end(),
+                     [](const Draw& a, const Draw& b) { return a.child.bound < b.child.bound; });
+    const auto to_cut_off = [&](const Draw& draw) {
+      return std::clamp(least + (cut_ - draw.child.bound), least, most);
+    };
+    double per_node = above->work_per_node / 2;
+    for (int round = 0;; ++round) {
+      double count = 0;
+      const auto first_cut = std::find_if(all.begin(), all.end(), [&](const Draw& draw) {
+        return (count += draw.count) * per_node > allowed(to_cut_off(draw));
+      });
+      doll = first_cut == all.end() ? least : to_cut_off(*first_cut);
+      draws_ = all;
+      for (Draw& draw : draws_) draw.child.bound += doll - least;
+      auto sample = make_nodes(above, size);
+      double spent = sample->work - above->work, nodes = 0;
+      sample->work += work;
+      spent += draw_children(*sample);
+      for (double count : sample->counts) nodes += count;
+      sample->work_per_node = nodes > 0 ? spent / nodes : per_node;
+      const double excess = spent / allowed(doll);
+      const bool settled =
+          excess > 1 ? doll == most || excess < 1.5 : doll == least || excess > 0.5;
+      if (settled || nodes == 0 || round == 2) return sample;
+      per_node = std::pow(per_node, 0.3) * std::pow(sample->work_per_node, 0.7);
+    }
   }
 
   // A measure of all that lies below the next depth: its nodes, each weighed by a power of its
   // slack, as the volume of a ball grows with its radius.
-  double volume_below(const Sample& above, int size, double power) {
-    draw_children(above, kChildrenPerNode * size);
+  double volume_below(const Sample& above, double power) {
+    draw_children(above);
     double volume = 0;
     for (const Draw& draw : draws_)
-      if (draw.child.bound < cut_) volume += draw.count * std::pow(slack(draw), power);
+      if (draw.child.bound < cut_) volume += draw.count * std::pow(slack(draw.child), power);
     return volume;
   }
 
  private:
   static constexpr double kMostBytes = 8 << 20;
-  static constexpr int kChildrenPerNode = 8;
 
   struct Draw {
-    const typename Tree<Costs>::Node* parent;
+    const Node<Costs>* parent;
     Child child;
     double count;
   };
 
-  double slack(const Draw& draw) const { return std::max(1 - draw.child.bound / cut_, 0.0); }
+  double slack(const Child& child) const { return std::max(1 - child.bound * per_cut_, 0.0); }
 
-  // Bounds a sample of the children, and returns the work of bounding them all.
-  double draw_children(const Sample& above, int size) {
-    draws_.clear();
-    for (size_t k = 0; k < above.nodes.size(); ++k) {
-      children_.clear();
-      tree_.list_children(above.nodes[k], cut_, children_);
-      for (const Child& child : children_)
-        draws_.push_back({&above.nodes[k], child, above.counts[k]});
-      meter_.charge(10 * children_.size() + 50);
-    }
-    thin(size);
-    double work = 0;
-    for (size_t first = 0, end; first < draws_.size(); first = end) {
-      const auto* parent = draws_[first].parent;
-      children_.clear();
-      double count = 0;
-      for (end = first; end < draws_.size() && draws_[end].parent == parent; ++end) {
-        children_.push_back(draws_[end].child);
-        count += draws_[end].count;
-      }
-      const int64_t before = meter_.work();
-      tree_.bound_children(*parent, cut_, children_.data(), children_.size(), meter_);
-      work += (meter_.work() - before) * count / children_.size();
-      for (size_t k = first; k < end; ++k) draws_[k].child = children_[k - first];
-    }
-    return work;
+  // Children far below the cut have most descendants, so they are the likeliest to be drawn.
+  double importance(const Child& child) const {
+    const double left = slack(child);
+    return left * left * left;
   }
 
-  // Keeps about `size` draws. Those far below the cut have most descendants, so they are the
-  // likeliest to stay, and the counts are scaled to make up for it.
+  // Lists the children of the sample's nodes, and returns the work of doing so for all nodes.
+  double draw_children(const Sample& above) {
+    return vectorised([&] {
+      draws_.clear();
+      double work = 0;
+      for (size_t k = 0; k < above.nodes.size(); ++k) {
+        const int64_t before = meter_.work();
+        tree_.expand(above.nodes[k], cut_, children_, meter_);
+        work += (meter_.work() - before) * above.counts[k];
+        for (const Child& child : children_)
+          draws_.push_back({&above.nodes[k], child, above.counts[k]});
+      }
+      meter_.charge(8 * draws_.size() + 300);
+      return work;
+    });
+  }
+
+  // Makes nodes of about `size` draws.
+  std::shared_ptr<Sample> make_nodes(const Shared& above, int size) {
+    const Node<Costs>& parent = above->nodes.front();
+    thin(std::clamp<double>(kMostBytes / sizeof(Entry<Costs>) / parent.size(), 1, size));
+    auto sample = std::make_shared<Sample>();
+    sample->above = above;
+    sample->work = above->work;
+    sample->nodes.reserve(draws_.size());
+    sample->counts.reserve(draws_.size());
+    size_t entries = 0;
+    for (const Draw& draw : draws_) entries += draw.parent->size();
+    Entry<Costs>* room = sample->room.reserve(entries, parent.path_entries);
+    double weight = 0;
+    vectorised([&] {
+      for (const Draw& draw : draws_) {
+        const int64_t before = meter_.work();
+        Node<Costs> node;
+        if (tree_.descend(*draw.parent, draw.child, cut_, node, room, meter_)) {
+          sample->nodes.push_back(node);
+          sample->counts.push_back(draw.count);
+          room += node.size();
+          const double left = cut_ - draw.child.bound;
+          weight += draw.count * slack(draw.child);
+          sample->slack += draw.count * slack(draw.child) * left / 2;
+        }
+        sample->work += (meter_.work() - before) * draw.count;
+      }
+    });
+    if (weight > 0) sample->slack /= weight;
+    return sample;
+  }
+
+  // Keeps about `size` draws, and scales their counts to make up for the others.
   void thin(double size) {
-    const auto importance = [&](const Draw& draw) {
-      return draw.count * slack(draw) * slack(draw) * slack(draw);
-    };
     double total = 0;
-    for (const Draw& draw : draws_) total += importance(draw);
-    const bool keep_all = draws_.size() <= size;
-    double position = random_.uniform();
     size_t kept = 0;
+    for (const Draw& draw : draws_) {
+      total += draw.count * importance(draw.child);
+      const bool below = draw.child.bound < cut_;
+      draws_[kept] = draw;
+      kept += below;
+    }
+    draws_.resize(kept);
+    if (kept <= size || !(total > 0)) return;
+    const double scale = size / total;
+    double position = random_.uniform();
+    kept = 0;
     for (Draw& draw : draws_) {
-      if (!(draw.child.bound < cut_)) continue;
-      const double chance = keep_all ? 1 : std::min(1.0, size * importance(draw) / total);
+      const double chance = std::min(1.0, scale * draw.count * importance(draw.child));
       if ((position += chance) < 1) continue;
       position -= 1;
       draw.count /= chance;
@@ -124,7 +178,7 @@ class Sampler {
   }
 
   const Tree<Costs>& tree_;
-  double cut_;
+  double cut_, per_cut_;
   Random& random_;
   Meter& meter_;
   std::vector<Child> children_;

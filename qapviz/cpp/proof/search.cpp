@@ -13,8 +13,6 @@ constexpr size_t kBranchesPerThread = 500;
 constexpr size_t kMostSharedBytes = size_t(64) << 20;
 constexpr size_t kMostThreadBytes = size_t(1) << 30;
 
-struct OverLimit {};
-
 template <class Costs>
 class Search {
  public:
@@ -23,78 +21,98 @@ class Search {
       : tree_(costs, order, inner), doll_(doll), goal_(goal) {}
 
   void run(Meter& meter) {
-    const Node root = tree_.root();
-    if (goal_.threads > 1)
+    Room<Costs> room;
+    const Node root = tree_.root(room);
+    if (goal_.threads > 1) {
       share_out(root, meter);
-    else
-      Walker(*this, meter, goal_.work_limit).visit(root);
+    } else {
+      Walker walker(*this, meter);
+      std::vector<Child> children;
+      expand(tree_, root, children, meter);
+      for (; !children.empty(); children.pop_back()) walker.enter(root, children.back());
+    }
     doll_.raise_bound(cut());
   }
 
  private:
-  using Node = typename Tree<Costs>::Node;
+  using Node = proof::Node<Costs>;
 
   struct Branch {
     const Node* node;
     Child child;
   };
 
+  struct Level {
+    Node node;
+    Room<Costs> room;
+    std::vector<Child> children;  // that are still to be entered, the best last
+  };
+
   // One thread's depth-first walk. It holds one node a depth, however long it runs.
   class Walker {
    public:
-    Walker(Search& search, Meter& meter, double work_limit)
-        : search_(search),
-          meter_(meter),
-          last_work_(meter.work() + work_limit),
-          nodes_(search.tree_.order().size()),
-          children_(nodes_.size()) {}
+    Walker(Search& search, Meter& meter)
+        : search_(search), tree_(search.tree_), meter_(meter), levels_(tree_.order().size()) {}
 
-    void visit(const Node& node) {
-      if (size_t(node.depth) == nodes_.size()) return search_.keep(node);
-      if (meter_.work() > last_work_) throw OverLimit{};
-      std::vector<Child>& children = children_[node.depth];
-      search_.expand(node, children, meter_);
-      for (const Child& child : children) enter(node, child);
-    }
-
-    void enter(const Node& node, const Child& child) {
-      const double cut = search_.cut();
-      Node& next = nodes_[node.depth];
-      if (child.bound < cut && search_.tree_.descend(node, child, cut, next, meter_)) visit(next);
+    // Searches all that lies below a child.
+    void enter(const Node& top, const Child& first) {
+      vectorised([&] {
+        const Node* node = &top;
+        for (Child child = first;;) {
+          if (Level& level = levels_[node->depth]; search_.open(tree_, *node, child, level, meter_))
+            node = &level.node;
+          while (node != &top && levels_[node->depth - 1].children.empty()) node = node->parent;
+          if (node == &top) return;
+          std::vector<Child>& children = levels_[node->depth - 1].children;
+          child = children.back();
+          children.pop_back();
+        }
+      });
     }
 
    private:
     Search& search_;
+    const Tree<Costs> tree_;
     Meter& meter_;
-    double last_work_;
-    std::vector<Node> nodes_;
-    std::vector<std::vector<Child>> children_;
+    std::vector<Level> levels_;
   };
 
   double cut() const { return std::min(goal_.cutoff, doll_.cost * (1 - goal_.tolerance)); }
 
-  // A node's children below the cut, the most promising first.
-  void expand(const Node& node, std::vector<Child>& children, Meter& meter) const {
+  // Makes the node of a child, and says whether it has children of its own.
+  bool open(const Tree<Costs>& tree, const Node& node, const Child& child, Level& level,
+            Meter& meter) {
     const double limit = cut();
-    children.clear();
-    vectorised([&] { tree_.list_children(node, limit, children); });
-    tree_.bound_children(node, limit, children.data(), children.size(), meter);
-    const auto is_cut = [&](const Child& child) { return !(child.bound < limit); };
-    children.erase(std::remove_if(children.begin(), children.end(), is_cut), children.end());
+    if (!(child.bound < limit)) return false;
+    Entry<Costs>* room = level.room.reserve(node.size(), node.path_entries);
+    if (!tree.descend(node, child, limit, level.node, room, meter)) return false;
+    if (size_t(level.node.depth) == tree.order().size()) return keep(level.node), false;
+    expand(tree, level.node, level.children, meter);
+    return !level.children.empty();
+  }
+
+  // A node's children below the cut, the most promising last.
+  void expand(const Tree<Costs>& tree, const Node& node, std::vector<Child>& children,
+              Meter& meter) const {
+    tree.expand(node, cut(), children, meter);
+    if (children.size() > 1) sort(children);
+  }
+
+  __attribute__((noinline)) static void sort(std::vector<Child>& children) {
     std::sort(children.begin(), children.end(), [](const Child& a, const Child& b) {
-      return a.bound != b.bound ? a.bound < b.bound : a.cell < b.cell;
+      return a.bound != b.bound ? a.bound > b.bound : a.cell > b.cell;
     });
   }
 
-  void keep(const Node& leaf) {
-    Cells cells(doll_.objects.size());
+  __attribute__((noinline)) void keep(const Node& leaf) {
+    Placement cells(doll_.objects.size());
     Cell low{};
     for (const Node* node = &leaf; node->depth > 0; node = node->parent) {
       const auto place = std::lower_bound(doll_.objects.begin(), doll_.objects.end(), node->object);
       cells[place - doll_.objects.begin()] = node->cell;
       for (int axis = 0; axis < 3; ++axis) low[axis] = std::min(low[axis], node->cell[axis]);
     }
-    for (Cell& cell : cells) cell = minus(cell, low);  // a floating map comes onto the lattice
+    for (Cell& cell : cells) cell = cell - low;  // a floating map comes onto the lattice
     const std::lock_guard lock(mutex_);
     if (leaf.placed_cost >= doll_.cost) return;
     doll_.cells = std::move(cells);
@@ -102,10 +120,10 @@ class Search {
   }
 
   // Opens the top of the tree level by level, until there are branches enough for the threads.
-  std::vector<Branch> open_top(const Node& root, std::deque<Node>& opened, Meter& meter) {
+  std::vector<Branch> open_top(const Node& root, std::deque<Level>& opened, Meter& meter) {
     std::vector<Branch> branches, deeper;
     std::vector<Child> children;
-    expand(root, children, meter);
+    expand(tree_, root, children, meter);
     for (const Child& child : children) branches.push_back({&root, child});
     size_t bytes = 0;
     for (size_t depth = 1; depth < tree_.order().size(); ++depth) {
@@ -115,12 +133,10 @@ class Search {
           deeper.push_back(branch);
           continue;
         }
-        Node& node = opened.emplace_back();
-        children.clear();
-        if (tree_.descend(*branch.node, branch.child, cut(), node, meter))
-          expand(node, children, meter);
-        for (const Child& child : children) deeper.push_back({&node, child});
-        bytes += node.bytes();
+        Level& level = opened.emplace_back();
+        vectorised([&] { open(tree_, *branch.node, branch.child, level, meter); });
+        for (const Child& child : level.children) deeper.push_back({&level.node, child});
+        bytes += branch.node->size() * sizeof(Entry<Costs>);
       }
       branches = std::exchange(deeper, {});
     }
@@ -131,20 +147,23 @@ class Search {
   }
 
   void share_out(const Node& root, Meter& meter) {
-    std::deque<Node> opened;
+    std::deque<Level> opened;
     const std::vector<Branch> branches = open_top(root, opened, meter);
     const size_t path_bytes =
-        std::min(4 * root.bytes() * tree_.order().size(), Node::kMostPathBytes);
+        std::min(4 * root.size() * sizeof(Entry<Costs>), Room<Costs>::kMostPathBytes);
     const int threads = int(std::min<size_t>(goal_.threads, kMostThreadBytes / path_bytes));
     std::atomic<size_t> next{0};
-    std::atomic<bool> asked_to_stop{false};
+    std::atomic<bool> asked_to_stop{false}, out_of_work{false};
     std::vector<Meter> tallies;
     const auto work = [&](int, const Stop& stop) {
-      Meter own([&](int64_t) { return stop.load(); });
-      Walker walker(*this, own, goal_.work_limit / threads);
+      Meter own([&] { return stop.load(); });
+      Walker walker(*this, own);
       try {
-        for (size_t k; (k = next++) < branches.size();)
-          walker.enter(*branches[k].node, branches[k].child);
+        const auto walk = [&] {
+          for (size_t k; (k = next++) < branches.size();)
+            walker.enter(*branches[k].node, branches[k].child);
+        };
+        if (!own.within(meter.work_left() / threads, walk)) out_of_work = true;
       } catch (const Stopped&) {  // whatever set `stop` is rethrown or noted
       }
       const std::lock_guard lock(mutex_);
@@ -154,6 +173,7 @@ class Search {
                 [&] { return asked_to_stop = asked_to_stop || meter.should_stop(); });
     for (const Meter& tally : tallies) meter.absorb(tally);
     if (asked_to_stop) throw Stopped{};
+    if (out_of_work) throw OutOfWork{};
   }
 
   const Tree<Costs> tree_;
@@ -164,18 +184,13 @@ class Search {
 
 }  // namespace
 
-bool search(const AnyCosts& costs, const Objects& order, const std::vector<double>& inner,
+void search(const AnyCosts& costs, const Objects& order, const std::vector<double>& inner,
             Doll& doll, const Goal& goal, Meter& meter) {
   const auto run = [&](const auto& source) {
     for (size_t depth = 0; depth < order.size(); ++depth) source->prepare(order, depth, meter);
     Search(*source, order, inner, doll, goal).run(meter);
   };
-  try {
-    std::visit(run, costs);
-  } catch (const OverLimit&) {
-    return false;
-  }
-  return true;
+  std::visit(run, costs);
 }
 
 }  // namespace qapviz::proof

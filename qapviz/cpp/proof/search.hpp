@@ -1,21 +1,20 @@
 // The exhaustive search of a tree, on one thread or several.
 #pragma once
 
+#include "proof/cost_cache.hpp"
 #include "proof/dolls.hpp"
-#include "proof/sources.hpp"
 
 namespace qapviz::proof {
 
 struct Goal {
   double tolerance;  // maps that beat the best by less than this fraction are passed over
   double cutoff;     // and so are maps that cost this much
-  double work_limit;
   int threads;
 };
 
 // Improves the doll's map and raises its bound. `inner[d]` bounds the cost of the objects from
-// the d-th of the order on. Returns false if the work limit came first.
-bool search(const AnyCosts& costs, const Objects& order, const std::vector<double>& inner,
+// the d-th of the order on.
+void search(const AnyCosts& costs, const Objects& order, const std::vector<double>& inner,
             Doll& doll, const Goal& goal, Meter& meter);
 
 }  // namespace qapviz::proof

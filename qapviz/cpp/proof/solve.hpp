@@ -3,26 +3,33 @@
 
 #include <functional>
 
-#include "proof/instance.hpp"
+#include "proof/prover.hpp"
 
 namespace qapviz::proof {
 
 struct Standing {
   double cost, bound;  // with the least unary costs
-  int64_t nodes;
+  int64_t nodes, work;
 };
 
-enum class Ending { kProved, kStopped, kOutOfRoom };
+enum class Ending { kProved, kGap, kStopped, kOutOfNodes, kOutOfWork, kOutOfMemory };
+
+struct Request {
+  Aim aim;          // its other bound is on the cost with the least unary costs
+  Placement start;  // may be empty; no dearer map comes back
+  int64_t node_limit = Meter::kUnlimited;
+  double work_limit = kInfinity;
+  bool maps_only = false;  // local search up to the work limit, and no proof
+  // Asked every 20 ms or so, always on the calling thread.
+  std::function<bool(const Standing&)> should_stop;
+};
 
 struct Outcome {
-  Cells cells;  // empty if no feasible map was found
+  Placement cells;  // empty if no feasible map was found
   Standing standing;
   Ending ending;
 };
 
-// `start` may be empty, and no dearer map comes back. `should_stop` is asked every 20 ms or so,
-// always on the calling thread.
-Outcome solve(const Instance& instance, const Cells& start, int threads, int64_t node_limit,
-              const std::function<bool(const Standing&)>& should_stop);
+Outcome solve(const Instance& instance, const Request& request);
 
 }  // namespace qapviz::proof

@@ -1,5 +1,5 @@
-// Samples the trees of different orders of one set, before their inner dolls are proved.
-// Local search stands in for those: it overstates an optimum, but seldom by much.
+// Samples the trees of a doll, mostly before its inner dolls are proved. Local search stands in
+// for those: it overstates an optimum, but seldom by much.
 #pragma once
 
 #include "proof/dolls.hpp"
@@ -10,53 +10,72 @@ namespace qapviz::proof {
 struct Care {
   int size;     // nodes sampled at each depth
   bool polish;  // whether to look harder for the inner dolls' maps
+
+  int attempts() const { return polish ? size / 2 : 2; }
 };
 
 template <class Costs>
 class Survey {
  public:
-  // A sample for each depth. Orders that begin alike can share the first ones.
-  using Path = std::vector<typename Sampler<Costs>::Shared>;
+  using Path = std::vector<typename Sampler<Costs>::Shared>;  // a sample for each depth
 
   Survey(Costs& costs, double cut, Dolls& dolls, Random& random, Meter& meter)
       : costs_(costs), cut_(cut), dolls_(dolls), random_(random), meter_(meter) {}
 
-  // Extends a path to the foot of the order's tree, or to a work limit, and returns its work.
-  double extend(const Objects& order, Path& path, Care care, double limit = kInfinity) {
+  // A path to the foot of the order's tree, or to a work limit.
+  Path sample(const Objects& order, Care care, double limit) {
+    Path path;
     while (is_open(order, path, limit)) step(order, path, care);
+    return path;
+  }
+
+  // Past the first `kept`, brings forward at each depth the object that leaves the least below
+  // it. `peak` is about the depth at which the tree is widest. Returns the new order's work.
+  double reorder_greedily(Objects& order, size_t kept, int size, double peak, double limit) {
+    Path path;
+    for (bool choosing = true; is_open(order, path, limit);) {
+      const size_t depth = path.size() - 1;
+      if (choosing && depth >= kept)
+        bring_forward_best(order, path, size, std::max(peak - depth - 1, 1.5));
+      step(order, path, {size, false});
+      // Far past the peak there is little to gain, and the inner dolls like the order as it is.
+      choosing &= depth <= 3 || path.back()->work >= 1.02 * path[depth]->work;
+    }
     return path.back()->work;
   }
 
-  // The same, but at each depth it brings forward the object that leaves the least below it.
-  // `peak` is about the depth at which the tree is widest.
-  double extend_greedily(Objects& order, Path& path, Care care, double peak, double limit) {
-    while (is_open(order, path, limit)) {
-      const size_t depth = path.size() - 1;
-      const double power = std::max(peak - depth - 1, 1.5);
-      const Objects before = order;
-      const auto volume_with = [&](size_t place, Care effort) {
-        order = before;
-        std::rotate(&order[depth], &order[place], &order[place] + 1);
-        return with_sampler(order, depth, effort, [&](Sampler<Costs>& sampler) {
-          return sampler.volume_below(*path.back(), effort.size, power);
-        });
-      };
-      std::vector<std::pair<double, size_t>> ranked;
-      for (size_t place = depth; place < order.size(); ++place)
-        if (place < depth + 3 || random_.below(int(order.size() - depth)) < kRivals)
-          ranked.emplace_back(volume_with(place, {care.size / 2, false}), place);
-      // A first look flatters an object whose doll got a poor map, so the best get a second.
-      std::sort(ranked.begin(), ranked.end());
-      ranked.resize(std::min<size_t>(ranked.size(), 3));
-      for (auto& [volume, place] : ranked) volume = volume_with(place, {care.size, true});
-      const size_t best = std::min_element(ranked.begin(), ranked.end())->second;
-      order = before;
-      std::rotate(&order[depth], &order[best], &order[best] + 1);
-      step(order, path, care);
-      // Far past the peak there is little to gain, and the inner dolls like the order as it is.
-      if (depth > 3 && path.back()->work < 1.02 * path[depth]->work) break;
+  // Raises `asked`, the bound that a search in this order needs of the doll at each depth, until
+  // the work at that depth is near `allowed(depth, gap)`, where the gap is what the bound leaves
+  // of the doll's cost. Returns the search's work with those bounds.
+  template <class Allowed>
+  double ask(const Objects& order, int size, Allowed allowed, double* asked) {
+    inner_.assign(order.size() + 2, 0);
+    const Tree tree(costs_, order, inner_);
+    Sampler sampler(tree, cut_, random_, meter_);
+    auto sample = sampler.root();
+    for (size_t depth = 1; depth < order.size() && !sample->nodes.empty(); ++depth) {
+      const Doll& doll = ready(order, depth - 1, {size, depth > 2});
+      const double most = doll.proved ? doll.bound : doll.cost;
+      // Weighing a node means bounding its children, with the next doll at its best.
+      inner_[depth + 1] =
+          depth + 1 < order.size() ? ready(order, depth, {size, false}).cost.load() : 0;
+      inner_[depth] = std::min(most, std::max<double>(doll.bound, asked[depth]));
+      sample = sampler.below_within(
+          sample, size, [&](double bound) { return allowed(depth, most - bound); }, inner_[depth],
+          most);
+      asked[depth] = std::max(asked[depth], inner_[depth]);
     }
-    return extend(order, path, care, limit);
+    return sample->work;
+  }
+
+  // The work of a search with these bounds on its inner dolls, if it is below the limit.
+  double work_with(const Objects& order, const std::vector<double>& inner, int size, double limit) {
+    const Tree tree(costs_, order, inner);
+    Sampler sampler(tree, cut_, random_, meter_);
+    for (Path path;; path.push_back(sampler.below(path.back(), size))) {
+      if (!is_open(order, path, limit)) return path.back()->work;
+      costs_.prepare(order, path.size() - 1, meter_);
+    }
   }
 
  private:
@@ -74,19 +93,43 @@ class Survey {
     }));
   }
 
-  // Readies the dolls and the tables for one step down from a depth.
+  void bring_forward_best(Objects& order, const Path& path, int size, double power) {
+    const size_t depth = path.size() - 1;
+    const Objects before = order;
+    const auto bring_forward = [&](size_t place) {
+      order = before;
+      std::rotate(&order[depth], &order[place], &order[place] + 1);
+    };
+    const auto volume_with = [&](size_t place, bool polish) {
+      bring_forward(place);
+      return with_sampler(order, depth, {2 * size, polish}, [&](Sampler<Costs>& sampler) {
+        return sampler.volume_below(*path.back(), power);
+      });
+    };
+    std::vector<std::pair<double, size_t>> ranked;
+    for (size_t place = depth; place < order.size(); ++place)
+      if (place < depth + 3 || random_.below(int(order.size() - depth)) < kRivals)
+        ranked.emplace_back(volume_with(place, false), place);
+    // A first look flatters an object whose doll got a poor map, so the best get a second.
+    std::sort(ranked.begin(), ranked.end());
+    ranked.resize(std::min<size_t>(ranked.size(), 3));
+    for (auto& [volume, place] : ranked) volume = volume_with(place, true);
+    bring_forward(std::min_element(ranked.begin(), ranked.end())->second);
+  }
+
+  // Readies the tables for one step down from a depth, and finds a map for the doll there.
+  Doll& ready(const Objects& order, size_t depth, Care care) {
+    Doll& doll = dolls_.of(order, depth + 1);
+    dolls_.explore(doll, dolls_.of(order, depth), care.attempts());
+    costs_.prepare(order, depth, meter_);
+    return doll;
+  }
+
   template <class Use>
   auto with_sampler(const Objects& order, size_t depth, Care care, Use use) {
-    Doll &outer = dolls_.of(order, depth), &doll = dolls_.of(order, depth + 1);
-    if (doll.cells.empty() || care.polish) dolls_.seed(doll, outer);
-    if (care.polish) {
-      if (const Doll* within = dolls_.find(order, depth + 2)) dolls_.seed(doll, *within);
-      dolls_.polish(doll, 200.0 * care.size * order.size());
-    }
     inner_.resize(order.size() + 1);
-    inner_[depth] = depth ? outer.cost.load() : 0;
-    inner_[depth + 1] = doll.cost;
-    costs_.prepare(order, depth, meter_);
+    inner_[depth + 1] = ready(order, depth, care).cost;
+    inner_[depth] = depth ? dolls_.of(order, depth).cost.load() : 0;
     const Tree tree(costs_, order, inner_);
     Sampler sampler(tree, cut_, random_, meter_);
     return use(sampler);

@@ -5,16 +5,24 @@
 // which is a smaller "doll" that was proved before.
 #pragma once
 
-#include "common/dispatch.hpp"
 #include "proof/lists.hpp"
 
 namespace qapviz::proof {
+
+// Calls `use` with a count from 1 to 4 as a constant.
+template <class Use>
+auto with_count(int count, Use use) {
+  if (count == 1) return use(std::integral_constant<int, 1>{});
+  if (count == 2) return use(std::integral_constant<int, 2>{});
+  if (count == 3) return use(std::integral_constant<int, 3>{});
+  return use(std::integral_constant<int, 4>{});
+}
 
 template <class Costs>
 class Tree {
  public:
   using Value = typename Costs::Value;
-  using Node = proof::Node<Value>;
+  using Node = proof::Node<Costs>;
 
   // dolls[d] bounds the cost of the objects from the d-th on.
   Tree(const Costs& costs, const Objects& order, const std::vector<double>& dolls)
@@ -22,90 +30,168 @@ class Tree {
         instance_(costs.instance),
         board_(costs.board),
         order_(order),
-        dolls_(dolls) {}
+        dolls_(dolls),
+        rises_(instance_.size()),
+        has_twins_(std::any_of(order.begin(), order.end(),
+                               [&](int object) { return instance_.kinds[object] != object; })) {}
 
   const Objects& order() const { return order_; }
 
-  Node root() const {
+  Node root(Room<Costs>& room) const {
+    size_t count = 0;
+    for (int object : order_) count += board_.tiles(object).size();
     Node node;
     node.symmetries = board_.all_symmetries();
-    node.lists.resize(instance_.size());
-    int used = 0, previous = -1;
+    node.path_entries = count;
+    Entry<Costs>* entry = room.reserve(count, 0);
+    node.begin = entry;
+    int previous = -1;
     for (int object : order_) {
       const std::vector<Tile>& tiles = board_.tiles(object);
-      const int count = int(tiles.size());
-      if (previous < 0 || &tiles != &board_.tiles(previous)) {
-        node.make_room(used + count);
-        for (int tile = 0; tile < count; ++tile, ++used) {
-          node.slots[used] = costs_.slot(object, tile);
-          node.lanes[used] = Lanes<Value>::from(
+      const bool alike = previous >= 0 && &tiles == &board_.tiles(previous);
+      for (size_t tile = 0; tile < tiles.size(); ++tile, ++entry) {
+        if (alike) {
+          *entry = *(entry - tiles.size());
+        } else {
+          entry->lanes = Lanes<Value>::from(
               [&](int lane) { return tiles[tile].open >> lane & 1 ? 0 : Costs::kCeiling; });
+          entry->slot = costs_.slot(object, int(tile));
+          entry->least = 0;
+          entry->last = only_if(tile + 1 == tiles.size(), Lanes<Value>::kHighest);
         }
+        entry->object = object;
       }
-      node.lists[previous = object] = {used - count, used, 0};
+      previous = object;
     }
+    node.end = entry;
     return node;
   }
 
-  // Appends the next object's cells that the node's own bound leaves below the cut.
-  void list_children(const Node& node, double cut, std::vector<Child>& children) const {
+  double bound(const Node& node) const {
+    return node.placed_cost + node.free_cost + dolls_[node.depth];
+  }
+
+  // The next object's cells whose bounds, as nodes, are below the cut.
+  void expand(const Node& node, double cut, std::vector<Child>& children, Meter& meter) const {
+    children.clear();
+    const double own = bound(node), base = own - dolls_[node.depth] + dolls_[node.depth + 1];
+    if (!(own < cut)) return;
+    if (node.depth == 0 && board_.floating()) return children.push_back({Cell{}, base});
     const int object = order_[node.depth];
-    const double bound = node.placed_cost + node.free_cost + dolls_[node.depth];
-    if (!(bound < cut)) return;
-    if (node.depth == 0 && board_.floating()) return children.push_back({Cell{}, bound});
-    const double unit = costs_.unit();
-    const Value slack = costs_.rounded(cut - bound);
-    const Node* twin = last_twin(node, object);
-    const Tile* tiles = board_.tiles(object).data();
-    for (int k = node.lists[object].begin; k < node.lists[object].end; ++k) {
-      const Tile& tile = tiles[node.slots[k].tile];
-      for (unsigned live = node.lanes[k].at_most(slack) & tile.open; live; live &= live - 1) {
-        const unsigned lane = __builtin_ctz(live);
-        const Cell cell = cell_of(tile.corner, lane);
-        if (twin && cell < twin->cell) continue;
-        if (node.symmetries && !board_.is_first_image(cell, node.symmetries)) continue;
-        children.emplace_back(cell, bound + unit * node.lanes[k][lane]);
+    const Others others(node, object);
+    const Value slack = costs_.rounded(cut - own);
+    const auto live = [&](const Entry<Costs>& entry) {
+      return entry.lanes.at_most(slack) & board_.tiles(object)[entry.slot.tile].open;
+    };
+    auto [entry, end] = others.own;
+    int count = 0;
+    if (end - entry > 1 && node.depth >= sifts_from_)
+      for (const auto* each = entry; each != end; ++each) count += __builtin_popcount(live(*each));
+    if (count < kWorthSifting)
+      for (; entry != end; ++entry) add_children(node, *entry, live(*entry), base, children);
+
+    // Rises are seldom much more than the mean cost of a pair, so the far cells can be left out.
+    const double mean = 2 * cut / (order_.size() * order_.size());
+    const Value reach = costs_.rounded(1.5 * mean + 0.15 * (cut - own));
+    const Value enough = costs_.rounded_sum(cut - base);
+    for (int size; entry != end; entry += size) {
+      size = int(std::min<ptrdiff_t>(end - entry, end - entry == 5 ? 3 : 4));
+      Lanes<Value> rises[4];
+      const int cells = with_count(size, [&, entry = entry](auto size) {
+        return bound_tiles<size>(costs_, object, others, entry, reach, rises);
+      });
+      meter.charge(20 + (others.size() * 5 + cells * (3 + size * Costs::kTileWork)) / 2);
+      for (int t = 0; t < size; ++t) {
+        const unsigned left = rises[t].saturated_sum(entry[t].lanes).at_most(enough);
+        add_children(node, entry[t], live(entry[t]) & left, base, children);
       }
     }
+    keep_below(cut, object, others, children, meter);
   }
 
-  // Gives listed children the bounds that they would have as nodes, or any that reaches the cut.
-  void bound_children(const Node& node, double cut, Child* children, size_t count,
-                      Meter& meter) const {
-    const int object = order_[node.depth];
-    const double unary_left = instance_.unary_share(order_.size() - node.depth);
-    for (size_t c = 0; c < count; ++c) {
-      children[c].bound += dolls_[node.depth + 1] - dolls_[node.depth];
-      if (instance_.domains[object].unary)
-        children[c].bound += unary_left * instance_.unary_cost(object, children[c].cell);
-    }
-    vectorised([&] {
-      size_t c = 0;
-      for (; c + 4 <= count; c += 4)
-        bound_together<4>(costs_, order_, node, cut, children + c, meter);
-      if (count & 2) bound_together<2>(costs_, order_, node, cut, children + c, meter);
-      if (count & 1) bound_together<1>(costs_, order_, node, cut, children + count - 1, meter);
-    });
-  }
-
-  // Makes `next` the node of a bounded child, and says whether it is still below the cut.
-  bool descend(const Node& node, const Child& child, double cut, Node& next, Meter& meter) const {
+  // Makes `next` the node of a bounded child, and says whether it is still below the cut. There
+  // must be room for as many entries as the parent has.
+  bool descend(const Node& node, const Child& child, double cut, Node& next, Entry<Costs>* room,
+               Meter& meter) const {
     meter.count_node();
     next.parent = &node;
     next.depth = node.depth + 1;
     next.object = order_[node.depth];
     next.cell = child.cell;
     next.placed_cost = node.placed_cost + cost_of_placing(node, next.object, child.cell);
+    meter.charge(60 + 3 * node.depth);
     if (!(next.placed_cost < cut)) return false;
     next.symmetries = node.symmetries ? board_.those_fixing(child.cell, node.symmetries) : 0;
-    next.lists.resize(instance_.size());
-    vectorised([&] {
-      narrow_lists(costs_, order_, node, costs_.rounded(cut - child.bound), next, meter);
-    });
-    return next.placed_cost + next.free_cost + dolls_[next.depth] < cut;
+    const Others others(node, next.object);
+    const size_t lists = order_.size() - next.depth;
+    const auto slack_left = [&](typename Costs::Total least_costs) {
+      next.free_cost = costs_.unit() * least_costs;
+      return bound(next) < cut ? std::optional(costs_.rounded(cut - bound(next))) : std::nullopt;
+    };
+    next.begin = room;
+    next.end = narrow_lists(costs_, next.object, child.cell, others, lists, slack_left,
+                            rises_.data(), room);
+    next.path_entries = node.path_entries + node.size();
+    meter.charge(others.size() * Costs::kTileWork * (others.size() == lists ? 2 : 4));
+    return bound(next) < cut;
   }
 
  private:
+  static constexpr int kWorthSifting = 16;  // children
+
+  // Sifting reads the tables from the free object's side, so both must have the same origin. It
+  // does not pay next to the root, where every cell is as good as another.
+  int first_depth_to_sift() const {
+    size_t depth = order_.size() - 1;
+    while (depth > 2 && board_.origin(order_[depth - 1]) == board_.origin(order_.back())) --depth;
+    return int(depth);
+  }
+
+  // Lists some lanes of a tile, with bounds that still lack the rises of the other objects.
+  void add_children(const Node& node, const Entry<Costs>& entry, unsigned lanes, double base,
+                    std::vector<Child>& children) const {
+    const int object = entry.object;
+    const Node* twin = has_twins_ ? last_twin(node, object) : nullptr;
+    for (; lanes; lanes &= lanes - 1) {
+      const unsigned lane = __builtin_ctz(lanes);
+      const Cell cell = cell_of(board_.tiles(object)[entry.slot.tile].corner, lane);
+      if (twin && cell < twin->cell) continue;
+      if (node.symmetries && !board_.is_first_image(cell, node.symmetries)) continue;
+      double bound = base + costs_.unit() * entry.lanes[lane];
+      if (instance_.domains[object].unary)
+        bound +=
+            instance_.unary_share(order_.size() - node.depth) * instance_.unary_cost(object, cell);
+      children.emplace_back(cell, bound);
+    }
+  }
+
+  // Completes the children's bounds, and drops those that reach the cut.
+  void keep_below(double cut, int object, const Others<Costs>& others, std::vector<Child>& children,
+                  Meter& meter) const {
+    meter.charge(10 + 6 * children.size());
+    for (size_t first = 0; first < children.size(); first += 4) {
+      const int size = int(std::min<size_t>(children.size() - first, 4));
+      with_count(size, [&](auto size) { bound_some<size>(object, others, &children[first]); });
+      meter.charge((size + 2) * (others.size() * Costs::kTileWork + 4) / 2);
+    }
+    size_t kept = 0;
+    for (const Child& child : children) {
+      const bool below = child.bound < cut;
+      children[kept] = child;
+      kept += below;
+    }
+    children.erase(children.begin() + kept, children.end());
+  }
+
+  template <int kCount>
+  void bound_some(int object, const Others<Costs>& others, Child* children) const {
+#ifdef QAPVIZ_X86
+    if constexpr (std::is_same_v<Costs, RoundedCosts>)
+      if (avx2_) return bound_together_avx2<kCount>(costs_, object, others, children);
+#endif
+    bound_together<kCount>(costs_, object, others, children);
+  }
+
   // Interchangeable objects take their cells in rising order. The first object of a floating
   // board is left out, since to exchange it would shift the map.
   const Node* last_twin(const Node& node, int object) const {
@@ -120,9 +206,9 @@ class Tree {
       cost = instance_.unary_share(order_.size()) * instance_.unary_cost(object, cell);
     int sharing = 1;
     for (const Node* above = &node; above->depth > 0; above = above->parent) {
-      const Cell step = minus(cell, above->cell);
+      const Cell step = cell - above->cell;
       const double apart = length(step);
-      if (!instance_.spans(step)) return kInfinity;
+      if (!instance_.grid.spans(step)) return kInfinity;
       cost += instance_.pair_cost(object, above->object, apart);
       sharing += apart == 0;
     }
@@ -134,6 +220,9 @@ class Tree {
   const Board& board_;
   const Objects& order_;
   const std::vector<double>& dolls_;
+  mutable std::vector<Value> rises_;  // scratch, so each thread needs a Tree of its own
+  bool has_twins_, avx2_ = use_avx2();
+  int sifts_from_ = first_depth_to_sift();
 };
 
 }  // namespace qapviz::proof

@@ -26,14 +26,14 @@ std::vector<int> kinds_of(const Instance& instance, Meter& meter) {
 
 }  // namespace
 
-Cells Condensed::shrunk(const Cells& cells) const {
-  Cells fewer(instance.size());
+Placement Condensed::shrunk(const Placement& cells) const {
+  Placement fewer(instance.size());
   for (size_t i = 0; i < cells.size(); ++i) fewer[standing_for[i]] = cells[i];
   return fewer;
 }
 
-Cells Condensed::grown(const Cells& cells) const {
-  Cells all;
+Placement Condensed::grown(const Placement& cells) const {
+  Placement all;
   for (int object : standing_for) all.push_back(cells[object]);
   return all;
 }

@@ -13,8 +13,8 @@ struct Condensed {
   Objects standing_for;  // for each original object, the one of `instance`
 
   // A map of the original objects as one of the instance, and back.
-  Cells shrunk(const Cells& cells) const;
-  Cells grown(const Cells& cells) const;
+  Placement shrunk(const Placement& cells) const;
+  Placement grown(const Placement& cells) const;
 };
 
 Condensed condense(const Instance& instance, Meter& meter);

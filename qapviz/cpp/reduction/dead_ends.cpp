@@ -90,6 +90,7 @@ class Eliminator {
     const double* own = table_.data() + row * columns;
     beaten_given_.assign(columns, false);
     least_.resize(others);
+    before_.resize(others);
     for (size_t rival : rivals) {
       const double* theirs = table_.data() + rival * columns;
       double margin = settled_[row] - settled_[rival];
@@ -97,12 +98,16 @@ class Eliminator {
         double least = std::numeric_limits<double>::infinity();
         for (size_t l = bounds_[j]; l < bounds_[j + 1]; ++l)
           least = std::min(least, own[l] - theirs[l]);
+        before_[j] = margin;
         margin += least_[j] = least;
       }
       if (margin >= 0) return true;
-      for (size_t j = 0; j < others; ++j)
+      // The margin without one object is summed afresh. To subtract that object's term would
+      // leave only rounding if it is very heavy.
+      double after = 0;
+      for (size_t j = others; j-- > 0; after += least_[j])
         for (size_t l = bounds_[j]; l < bounds_[j + 1]; ++l)
-          beaten_given_[l] |= margin + (own[l] - theirs[l] - least_[j]) >= 0;
+          beaten_given_[l] |= before_[j] + after + (own[l] - theirs[l]) >= 0;
     }
     for (size_t j = 0; j < others; ++j) {
       const auto from = beaten_given_.begin() + bounds_[j];
@@ -114,11 +119,11 @@ class Eliminator {
 
   const CandidateCosts& costs_;
   std::vector<std::vector<int64_t>> live_;
-  std::vector<double> settled_;  // each row's cost against all that has no choice
-  std::vector<double> table_;    // rows x columns of pair costs
-  std::vector<size_t> bounds_;   // where each other object's columns begin
-  std::vector<double> least_;
-  std::vector<uint8_t> beaten_given_;  // for each column: a rival wins if that one is taken
+  std::vector<double> settled_;         // each row's cost against all that has no choice
+  std::vector<double> table_;           // rows x columns of pair costs
+  std::vector<size_t> bounds_;          // where each other object's columns begin
+  std::vector<double> least_, before_;  // each other object's term of a margin, and the sum so far
+  std::vector<uint8_t> beaten_given_;   // for each column: a rival wins if that one is taken
   int64_t work_ = 0;
 };
 

@@ -11,9 +11,9 @@ namespace qapviz::proof {
 
 using AnyCosts = std::variant<std::shared_ptr<RoundedCosts>, std::shared_ptr<ExactCosts>>;
 
-class Sources {
+class CostCache {
  public:
-  explicit Sources(const Instance& instance) : instance_(instance) {}
+  explicit CostCache(const Instance& instance) : instance_(instance) {}
 
   // For a set of objects whose best known map has this cost.
   AnyCosts choose(const Objects& objects, double cost);

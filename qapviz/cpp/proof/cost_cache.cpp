@@ -1,4 +1,4 @@
-#include "proof/sources.hpp"
+#include "proof/cost_cache.hpp"
 
 namespace qapviz::proof {
 namespace {
@@ -21,7 +21,7 @@ bool suits_tables(const Board& board, const Objects& objects) {
 
 }  // namespace
 
-AnyCosts Sources::choose(const Objects& objects, double cost) {
+AnyCosts CostCache::choose(const Objects& objects, double cost) {
   const bool symmetric = instance_.is_symmetric(objects);
   const double n = double(objects.size());
   const double unit = std::exp2(std::ceil(std::log2(kReach * cost / n / RoundedCosts::kCeiling)));
@@ -39,14 +39,14 @@ AnyCosts Sources::choose(const Objects& objects, double cost) {
   return costs;
 }
 
-const Board& Sources::board(bool symmetric) {
+const Board& CostCache::board(bool symmetric) {
   if (!boards_[symmetric]) boards_[symmetric].emplace(instance_, symmetric);
   return *boards_[symmetric];
 }
 
 // Whether the unit is well below what moving a lightly weighted pair costs. If not, rounded
 // costs would still be safe, but could not tell a great many maps apart.
-bool Sources::resolves(const Objects& objects, double cost, double unit) const {
+bool CostCache::resolves(const Objects& objects, double cost, double unit) const {
   std::vector<double> weights;
   double total = 0;
   for (size_t a = 0; a < objects.size(); ++a)
@@ -58,7 +58,7 @@ bool Sources::resolves(const Objects& objects, double cost, double unit) const {
   if (weights.empty()) return true;
   const auto light = weights.begin() + weights.size() / 10;
   std::nth_element(weights.begin(), light, weights.end());
-  return 10 * unit < *light * (instance_.pitch * instance_.pitch + cost / total);
+  return 10 * unit < *light * (instance_.grid.pitch * instance_.grid.pitch + cost / total);
 }
 
 }  // namespace qapviz::proof

@@ -1,0 +1,161 @@
+"""Bounds short of a proof: by a gap, by groups, and under weights of any size."""
+
+import itertools
+import runpy
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import PROVED, enumerated_optimum
+from scipy.spatial.distance import squareform
+
+import qapviz as qv
+from qapviz._core import proof, reduction
+from qapviz.budget import Budget
+from qapviz.solvers import covers, native
+from qapviz.solvers.groups import GroupBound
+from qapviz.solvers.interface import Settings
+from qapviz.solvers.reduction import reduce
+
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
+
+
+def generated(m, side):
+    return qv.Subproblem.whole(qv.instances.generate(m), qv.Lattice(side))
+
+
+def by_groups(sub, work, **settings):
+    start = native.solve(sub, Settings(node_limit=0)).assignment
+    return GroupBound(sub, Settings(**settings), lambda: False).raise_by(work, start)
+
+
+@pytest.mark.kernel
+def test_no_way_of_stopping_leaves_a_bound_above_the_optimum(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    script = runpy.run_path(str(BENCHMARKS / "proofs_bounds.py"))
+    short = set()
+    for seed in range(15):
+        optimum = script["optimum"](seed)
+        for way, bound in script["bounds_cut_short"](seed):
+            assert bound <= optimum * (1 + 1e-11), (seed, way)
+            short |= {way} if 0 < bound < 0.999 * optimum else set()
+    assert len(short) == 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_groups_with_unary_costs_stay_below_the_enumerated_optimum(seed):
+    rng = np.random.default_rng(seed)
+    sub = generated(13, 4)
+    candidates = tuple(np.sort(rng.choice(16, 2, replace=False)) for _ in range(13))
+    sub = replace(sub, candidates=candidates, unary=tuple(rng.uniform(-500, 2000, (13, 2))))
+    optimum = enumerated_optimum(sub)
+    assert 0.9 * optimum < by_groups(sub, 1e8) <= optimum
+
+
+def test_adjusted_targets_raise_the_bound(monkeypatch):
+    sub = generated(20, 4)
+    adjusted = by_groups(sub, 1e8)
+    monkeypatch.setattr("qapviz.solvers.groups.FIRST_STEP", 0)
+    assert 1.05 * by_groups(sub, 1e8) < adjusted < native.solve(sub, Settings()).bound
+
+
+def test_groups_give_the_same_bound_on_threads_and_in_other_processes():
+    sub = generated(20, 4)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        assert by_groups(sub, 2e7, executor=pool) == by_groups(sub, 2e7, threads=2) > 0
+
+
+def test_groups_need_no_whole_matrix():
+    m, cells = 50_000, np.arange(4)
+    ones, zeros = np.broadcast_to(1.0, (m, m)), np.broadcast_to(0.0, 4)
+    sub = qv.Subproblem(qv.Lattice(2, 2.0), np.arange(m), (cells,) * m, (zeros,) * m, ones, ones)
+    assert GroupBound(sub, Settings(), lambda: False).raise_by(1e7, np.zeros(m, np.int64)) > 0
+
+
+@pytest.mark.parametrize(("count", "size"), [(12, 6), (50, 6), (77, 8)])
+def test_lines_share_no_pair(count, size):
+    each, lines = covers.lines(count, size, np.random.default_rng(0))
+    lines = [sorted(line.tolist()) for line in lines]
+    pairs = [pair for line in lines for pair in itertools.combinations(line, 2)]
+    assert len(set(pairs)) == len(pairs) > 0.7 * count * (count - 1) / 2
+    assert np.bincount(list(itertools.chain(*lines))).tolist() == [each] * count
+
+
+def test_a_gap_ends_the_proof_early_and_is_not_called_optimal():
+    sub = generated(20, 8)
+    near, full = (native.solve(sub, Settings(gap=gap)) for gap in (0.2, 0))
+    assert (near.status, near.details["stopped_by"]) == ("converged", "gap")
+    assert 0.8 * sub.cost(near.assignment) <= near.bound <= PROVED[20, 8]
+    assert near.details["nodes"] < full.details["nodes"] / 2
+
+
+def test_the_course_closes_from_both_sides_and_ends_at_the_answer():
+    solution = native.solve(generated(25, 8), Settings(node_limit=60_000))
+    seconds, objectives, bounds = np.transpose(solution.course)
+    assert min(np.diff(seconds).min(), np.diff(-objectives).min(), np.diff(bounds).min()) >= 0
+    assert bounds[0] < bounds[-1] == solution.bound
+
+
+def test_a_huge_node_limit_is_no_limit():
+    assert native.solve(generated(8, 4), Settings(node_limit=10**30)).status == "optimal"
+
+
+def wildly_weighted(seed):
+    """Some pairs fit the lattice exactly, so that a heavy one can cost nothing."""
+    rng = np.random.default_rng(seed)
+    lattice, m = qv.Lattice(8, 8.0), int(rng.integers(3, 6))
+    planted = rng.integers(64, size=m)
+    candidates = tuple(np.union1d(rng.integers(64, size=3), [cell]) for cell in planted)
+    exponents = rng.choice([-12, 12, *rng.uniform(-12, 12, 2)], m * (m - 1) // 2)
+    errors = squareform(rng.uniform(0, 3, len(exponents)) * (exponents < rng.uniform(-12, 12)))
+    given = lattice.distances(planted, planted) + errors
+    unary = tuple(1e-12 * rng.random(len(cells)) for cells in candidates)
+    return qv.Subproblem(lattice, np.arange(m), candidates, unary, given, squareform(10**exponents))
+
+
+@pytest.mark.kernel
+def test_weights_from_1e_minus_12_to_1e12_give_no_false_optimum():
+    for seed in range(1000):
+        sub = wildly_weighted(seed)
+        optimum = pytest.approx(enumerated_optimum(sub), rel=1e-9, abs=0)
+        assert sub.cost(native.solve(sub, Settings()).assignment) == optimum, seed
+        reduced = reduce(sub, Budget())
+        kept = reduced.assignment
+        if reduced.rest is not None:
+            kept = reduced.expand(native.solve(reduced.rest, Settings()).assignment)
+        assert sub.cost(kept) == optimum, seed
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"shape": (1, 0, 2)},
+        {"candidates": [np.array([0, 4])] * 2},
+        {"candidates": [np.array([1, 0])] * 2},
+        {"candidates": [np.array([], np.int64)] * 2},
+        {"unary": [np.zeros(3)] * 2},
+        {"dissimilarities": np.ones((1, 2))},
+        {"weights": np.full((2, 2), np.nan)},
+        {"start": np.array([0, 3])},
+        {"start": np.array([0])},
+        {"threads": 0},
+    ],
+)
+def test_the_prover_checks_what_it_indexes(wrong):
+    ones = np.ones((2, 2))
+    sound = {"shape": (1, 2, 2), "pitch": 1.0, "dissimilarities": ones, "weights": ones}
+    sound |= {"candidates": [np.arange(2)] * 2, "unary": [np.zeros(1)] * 2, "capacity": 2}
+    sound |= {"start": None, "should_stop": lambda *_: False}
+    assert proof.prove(**sound)[-1] == "proved"
+    with pytest.raises(ValueError, match=r"must|out of range"):
+        proof.prove(**sound | wrong)
+
+
+@pytest.mark.parametrize("first", [[0, 2, 5], [0, 4, 4], [1, 2, 4], [0, 1, 2, 4], []])
+def test_reduction_checks_what_it_indexes(first):
+    arrays = np.zeros((4, 2)), np.zeros(4), np.ones((2, 2)), np.ones((2, 2))
+    with pytest.raises(ValueError, match="must"):
+        reduction.eliminate_dead_ends(np.array(first, np.int64), *arrays, lambda: False)
