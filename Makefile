@@ -5,7 +5,7 @@ BIN := .venv/bin
 unexport PYTHONDONTWRITEBYTECODE
 CPP := $(shell find qapviz/cpp -type f)
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(CPP) $(shell find instances -type f)
-INSTALL := $(BIN)/python -m pip install --quiet --config-settings build-dir=build/core --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --config-settings build-dir=build/core --editable
 
 as_root = { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq $(1); }
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from qapviz.api.scree import stress_by_dimension
     from qapviz.api.solving import solve
     from qapviz.budget import Budget, Progress, Status
-    from qapviz.diagnostics import Diagnostics
+    from qapviz.diagnostics import Diagnostics, Pairs
     from qapviz.errors import InputError, SolverError
     from qapviz.estimator import LatticeMDS as LatticeMDS
     from qapviz.formulations.assignment import assignment_model
@@ -36,6 +36,7 @@ __all__ = [
     "InputError",
     "Lattice",
     "ModelSize",
+    "Pairs",
     "Problem",
     "Progress",
     "Relaxation",
@@ -74,7 +75,7 @@ _NAMES = {
     "api.scree": ["stress_by_dimension"],
     "api.solving": ["solve"],
     "budget": ["Budget", "Progress", "Status"],
-    "diagnostics": ["Diagnostics"],
+    "diagnostics": ["Diagnostics", "Pairs"],
     "errors": ["InputError", "SolverError"],
     "estimator": ["LatticeMDS"],
     "formulations.assignment": ["assignment_model"],

@@ -19,7 +19,24 @@ from qapviz.common.executors import is_called_off
 
 
 class Status(StrEnum):
-    """Why a run stopped. Only OPTIMAL is a proof."""
+    """Why a run stopped. Each member equals its name in lower case.
+
+    Attributes
+    ----------
+    OPTIMAL
+        The map is proved to be the best, under the conditions that the result names.
+    CONVERGED
+        The method came to its end, without a proof.
+    TIME_LIMIT
+        A limit was reached. If it was not on time, `details["stopped_by"]` names it.
+    INTERRUPTED
+        Ctrl-C or SIGTERM came.
+
+    Examples
+    --------
+    >>> qv.solve([[0, 1], [1, 0]], "exact").status == "optimal"
+    True
+    """
 
     OPTIMAL = "optimal"
     CONVERGED = "converged"
@@ -29,7 +46,24 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a run has come. `objective` and `bound` are in the data's units."""
+    """How far a run has come, as its `progress` function is told.
+
+    Attributes
+    ----------
+    stage : str
+        What the method is doing.
+    done, total : float
+        The work so far, and all of it. `total` is None where it is not known.
+    objective, bound : float or None
+        Of the best map so far, and the lower bound so far, in the data's units.
+
+    Examples
+    --------
+    >>> seen = []
+    >>> _ = qv.solve(qv.instances.generate(8), "ip", solver="native", progress=seen.append)
+    >>> seen[0].stage
+    'level 1'
+    """
 
     stage: str
     done: float = 0
@@ -42,7 +76,24 @@ Listener = Callable[[Progress], None]
 
 
 class Budget:
-    """Long work asks `stopped()` often, and returns the best it has when told to."""
+    """The deadline of a run. Long work asks `stopped()` often, and returns its best when told to.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        Seconds from now.
+    listener : function, optional
+        It is given each `Progress` that is reported.
+
+    Examples
+    --------
+    >>> budget = qv.Budget(time_limit=60)
+    >>> budget.stopped() is None
+    True
+    >>> budget.interrupt()
+    >>> print(budget.stopped())
+    interrupted
+    """
 
     def __init__(self, time_limit: float | None = None, listener: Listener | None = None) -> None:
         unlimited = time_limit is None or time_limit == math.inf

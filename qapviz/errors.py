@@ -5,11 +5,25 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Data or arguments that cannot be used. The message names the cause and the cure."""
+    """Data or arguments that cannot be used. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> qv.solve([[0, 1], [1, 0]], "dcan")
+    Traceback (most recent call last):
+    qapviz.errors.InputError: Unknown method 'dcan'. Did you mean 'dacn'? ...
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver failed on valid input."""
+    """A solver failed on valid input, or was stopped before it had any answer.
+
+    Examples
+    --------
+    >>> qv.relax(qv.build_model(qv.instances.generate(5), lattice=2), time_limit=1e-9)
+    Traceback (most recent call last):
+    qapviz.errors.SolverError: The relaxation was not solved in time. Raise time_limit.
+    """
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> InputError:

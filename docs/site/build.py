@@ -7,6 +7,7 @@ pages is the site's menu.
 import base64
 import inspect
 import logging
+import os
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -50,7 +51,8 @@ def mathml(match: re.Match[str]) -> str:
     if not (latex := match[1] or match[2]):
         return match[0]
     latex = " ".join(latex.replace("{aligned}", "{align*}").split())
-    markup = convert(latex, display="block" if match[1] else "inline")
+    markup = convert(latex, display="block" if match[1] else "inline").replace("\\_", "_")
+    markup = markup if match[1] else f"<span>{markup}</span>"  # or it would end its paragraph
     return re.sub(r"[_*|\\\[]", lambda sign: f"&#{ord(sign[0])};", markup)
 
 
@@ -135,6 +137,7 @@ def main() -> None:
     put("reference/commands.md", command_reference())
     for page in (page for pattern in WRITTEN for page in ROOT.glob(pattern)):
         copy_page(page, page.read_text())
+    os.environ.pop("MPLBACKEND", None)  # so that the notebooks keep their pictures
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(copy_notebook, ROOT.glob("notebooks/*.ipynb")))
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
