@@ -26,7 +26,9 @@ add_library(kernels STATIC ${kernel_sources})
 target_include_directories(kernels PUBLIC qapviz/cpp)
 target_link_libraries(kernels PUBLIC Threads::Threads)
 # No fused multiply-add behind our back: every instruction set must round alike.
-target_compile_options(kernels PRIVATE -O3 -fno-math-errno -fno-trapping-math -ffp-contract=off)
+target_compile_options(kernels PRIVATE -fno-math-errno -fno-trapping-math -ffp-contract=off)
+# With sanitizers, full optimisation takes many minutes to compile.
+target_compile_options(kernels PRIVATE $<IF:$<BOOL:${QAPVIZ_SANITIZE}>,-O1,-O3>)
 target_compile_options(kernels PUBLIC -Wall -Wextra -Wno-psabi $<$<BOOL:${QAPVIZ_WERROR}>:-Werror>)
 
 foreach(source ${binding_sources})

@@ -71,7 +71,7 @@ class Relaxation:
         """
         from qapviz.plot.relaxation import draw_relaxation
 
-        title = f"{self.model}: LP bound {self.bound:,.6g}"
+        title = f"{self.model}: LP bound {self.bound:,.8g}"
         return draw_relaxation(self.x, self.labels, self.sites, title, path)
 
 

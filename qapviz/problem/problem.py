@@ -260,7 +260,16 @@ class Problem:
         name: str | None = None,
         description: str | None = None,
     ) -> Problem:
-        """The same objects, with whichever of these are given. `groups` are added.
+        """A problem of the same objects, with whichever of these are given.
+
+        Parameters
+        ----------
+        weights, criterion, scaling, ties, width
+            As for `Problem`.
+        groups : sequence, mapping or DataFrame, optional
+            Columns to add to those that it has.
+        name, description : str, optional
+            What summaries call the data, and how they describe it.
 
         Examples
         --------

@@ -102,6 +102,12 @@ def test_a_node_limit_is_named_and_the_bound_is_recorded_over_time():
     assert len(result.plot(view="progress").axes.lines) == 2
 
 
+def test_a_solve_that_is_stopped_at_once_is_no_worse_than_its_init():
+    best = qv.solve(TEN, "exact", lattice=8)
+    result = qv.solve(TEN, "exact", lattice=8, model="ip", init=best, time_limit=1e-6)
+    assert result.objective == pytest.approx(PROVED[10, 8])
+
+
 @pytest.mark.parametrize("solver", [None, "highs", "cbc", SCIP])
 def test_a_huge_node_limit_is_no_limit(solver):
     result = qv.solve(random_problem(0, 3), "exact", lattice=2, solver=solver, node_limit=10**23)

@@ -15,6 +15,7 @@ from qapviz.formulations.table import ModelLike
 from qapviz.methods.exact.outcome import outcome
 from qapviz.methods.exact.start import first_map
 from qapviz.methods.run import Run
+from qapviz.methods.starting import Init, given_start
 from qapviz.result import Result, Step
 from qapviz.sites import Sites
 from qapviz.solvers.dispatch import AGREEMENT, choose, solve_subproblem, solver_settings
@@ -35,6 +36,7 @@ def exact(
     cuts: str | None = None,
     gap: float | None = None,
     node_limit: int | None = None,
+    init: Init | None = None,
     warm_start: bool = True,
     solver_options: Mapping[str, Any] | None = None,
     solver_log: bool = False,
@@ -49,7 +51,8 @@ def exact(
             raise InputError("Only the solver 'native' can spread its work over an executor.")
         formulation.check_room(run.problem, sites, pins, mask)
     sub = Subproblem.whole(run.problem, sites, pins, mask, capacity)
-    start = first_map(run, sub)  # comes back if nothing better is found
+    given = [] if init is None else [given_start(run, sites, init)]
+    start = min([*given, first_map(run, sub)], key=sub.cost)  # comes back if nothing is better
     first = Step("start", run.budget.elapsed, sub.cost(start))
     settings = Settings(
         run.budget, run.threads, start if warm_start else None, executor=executor, **asked
