@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from qapviz.budget import Budget
 from qapviz.common.arrays import Floats, Ints
 from qapviz.solvers import covers
 from qapviz.solvers.group_runner import Group, GroupRunner
@@ -29,7 +30,7 @@ OVERLAP = 2  # groups a pair, where there is time to adjust the targets
 ROUNDS = 10  # of adjusting them; more would raise the bound, but make the groups much harder
 FIRST_STEP = 0.35
 ADJUSTING = 0.2  # its share of the work
-HARDER = 5  # how many times the work of a group grows when its targets are adjusted
+HARDER = 3  # how many times the work of a group grows when its targets are adjusted
 SAMPLE = 5  # groups, to judge a size by
 ROUNDING = 1e-12  # allowed for, as a share of the terms that cancel
 
@@ -124,7 +125,7 @@ class GroupBound:
         ]
         share = work / len(groups)
         adjusted = _adjusted(runner, groups, pairs, min(ADJUSTING * share / ROUNDS, 400 * size**3))
-        bounds = _bounds(runner, adjusted, (1 - ADJUSTING / 2) * work)
+        bounds = _bounds(runner, adjusted, (1 - ADJUSTING / 2) * work, self._settings.budget)
         given = np.array([group.sub.dissimilarities for group in groups])
         shifts = np.abs(np.array([group.sub.dissimilarities for group in adjusted]) - given)
         weights = np.array([group.sub.weights for group in groups]) / 2
@@ -164,17 +165,22 @@ class GroupBound:
         return Group(part, assignment[objects])
 
 
-def _bounds(runner: GroupRunner, groups: list[Group], work: float) -> Floats:
+def _bounds(runner: GroupRunner, groups: list[Group], work: float, budget: Budget) -> Floats:
     """A few groups are far harder than the rest, so those get what the easy ones leave."""
     bounds, unfinished, limit = np.zeros(len(groups)), list(range(len(groups))), 0.0
     while unfinished and work / len(unfinished) > 1.5 * limit:
-        limit = work / len(unfinished) * (1 if limit else 0.7)
+        limit = work / len(unfinished) * (1 if limit else 0.6)
+        before, began = work, budget.elapsed
         tried, unfinished = unfinished, []
         for g, found in zip(tried, runner.run([groups[g] for g in tried], limit), strict=False):
             bounds[g] = max(bounds[g], found.bound)
             work -= found.work + CALL
             if found.ending == "work limit":
                 unfinished.append(g)
+        # Close to a time limit no other turn will follow, so the clock says what is left.
+        possible = (before - work) / (budget.elapsed - began) * budget.remaining
+        if possible < 2 * work:
+            work = 0.95 * possible
     return bounds
 
 

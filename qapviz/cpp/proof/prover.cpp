@@ -19,9 +19,10 @@ constexpr double kFirstTurn = 2e7;        // at the bound
 constexpr double kSearchPerPlan = 5;
 constexpr double kSearchPerPolish = 30;
 constexpr double kSearchPerBound = 30;  // while the proof is in sight
-constexpr double kBoundPerPlan = 10;    // while it is not
+constexpr double kBoundPerPlan = 15;    // while it is not
 constexpr double kOutOfSight = 3000;    // of what is foreseen to what has been planned
 constexpr double kTurnGrowth = 4;
+constexpr double kLastTurn = 20;       // of all that is left to a turn that is made the last
 constexpr double kLeaderShare = 0.85;  // of a turn, for the means that has the better bound
 
 constexpr size_t kManyObjects = 250;
@@ -108,7 +109,7 @@ void Prover::plan_and_search(Planner& planner) {
     if (due - bounded >= turn) {
       while (due - bounded >= kTurnGrowth * turn) turn *= kTurnGrowth;
       // Only the last turn counts in the end, so it takes all the time that is left.
-      raise_bound(planner, !in_sight && 3 * turn > left ? 0.9 * left : turn);
+      raise_bound(planner, !in_sight && kLastTurn * turn > left ? 0.9 * left : turn);
       bounded += turn;
       turn *= kTurnGrowth;
     }
