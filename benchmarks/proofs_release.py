@@ -72,6 +72,7 @@ def speed(options: Namespace) -> None:
             assert new[0] == "optimal"
             assert math.isclose(new[1], old[1], rel_tol=1e-9)
             ratios.append(old[3] / new[3])
+            print(f"{name} at {side}: {old[3]:.2f} s, now {new[3]:.2f} s", file=sys.stderr)
             rows.append(
                 {
                     "instance": name,

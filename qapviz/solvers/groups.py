@@ -26,9 +26,9 @@ from qapviz.subproblem import Subproblem
 
 SMALLEST = 6  # a smaller group can nearly always fit its pairs
 MOST_TO_OVERLAP = 400  # objects; more leave no time to cover a pair twice
-OVERLAP = 2  # groups a pair, where there is time to adjust the targets
-ROUNDS = 10  # of adjusting them; more would raise the bound, but make the groups much harder
-FIRST_STEP = 0.35
+OVERLAP = 1.6  # groups a pair, where there is time to adjust the targets
+ROUNDS = 7  # of adjusting them; more would raise the bound, but make the groups much harder
+FIRST_STEP = 0.3
 ADJUSTING = 0.2  # its share of the work
 HARDER = 3  # how many times the work of a group grows when its targets are adjusted
 SAMPLE = 5  # groups, to judge a size by
@@ -167,20 +167,24 @@ class GroupBound:
 
 def _bounds(runner: GroupRunner, groups: list[Group], work: float, budget: Budget) -> Floats:
     """A few groups are far harder than the rest, so those get what the easy ones leave."""
-    bounds, unfinished, limit = np.zeros(len(groups)), list(range(len(groups))), 0.0
-    while unfinished and work / len(unfinished) > 1.5 * limit:
-        limit = work / len(unfinished) * (1 if limit else 0.6)
-        before, began = work, budget.elapsed
-        tried, unfinished = unfinished, []
-        for g, found in zip(tried, runner.run([groups[g] for g in tried], limit), strict=False):
-            bounds[g] = max(bounds[g], found.bound)
-            work -= found.work + CALL
+    bounds, limits = np.zeros(len(groups)), np.zeros(len(groups))
+    queue, began, done = list(range(len(groups))), budget.elapsed, 0.0
+    untried = len(queue)
+    while queue and not budget.stopped():
+        waiting = untried or len(queue)
+        count = min(max(waiting // 8, 4 * runner.workers - 3), waiting)
+        limit = (work - done) / waiting * (1.5 if 2 * count < waiting else 1)
+        batch, queue = queue[:count], queue[count:]
+        untried = max(untried - count, 0)
+        batch = [g for g in batch if limit > 1.5 * limits[g]]
+        for g, found in zip(batch, runner.run([groups[g] for g in batch], limit), strict=False):
+            bounds[g], limits[g] = max(bounds[g], found.bound), limit
+            done += found.work + CALL
             if found.ending == "work limit":
-                unfinished.append(g)
+                queue.append(g)
         # Close to a time limit no other turn will follow, so the clock says what is left.
-        possible = (before - work) / (budget.elapsed - began) * budget.remaining
-        if possible < 2 * work:
-            work = 0.95 * possible
+        if done and (possible := done / (budget.elapsed - began) * budget.remaining) < 2 * work:
+            work = done + 0.95 * possible
     return bounds
 
 
