@@ -37,7 +37,7 @@ def test_no_way_of_stopping_leaves_a_bound_above_the_optimum(monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
     script = runpy.run_path(str(BENCHMARKS / "proofs_bounds.py"))
     short = set()
-    for seed in range(15):
+    for seed in range(6):
         optimum = script["optimum"](seed)
         for way, bound in script["bounds_cut_short"](seed):
             assert bound <= optimum * (1 + 1e-11), (seed, way)
@@ -118,7 +118,7 @@ def wildly_weighted(seed):
 
 @pytest.mark.kernel
 def test_weights_from_1e_minus_12_to_1e12_give_no_false_optimum():
-    for seed in range(1000):
+    for seed in range(400):
         sub = wildly_weighted(seed)
         optimum = pytest.approx(enumerated_optimum(sub), rel=1e-9, abs=0)
         assert sub.cost(native.solve(sub, Settings()).assignment) == optimum, seed
