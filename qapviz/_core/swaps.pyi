@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import SupportsIndex
 
 import numpy as np
@@ -33,6 +33,23 @@ class Links:
 class Products:
     def __init__(self, among_objects: Floats, among_cells: Floats, unary: Floats) -> None: ...
 
+class Partners:
+    def __init__(self, first: _Shorts, partner: _Shorts, terms: Singles) -> None: ...
+
+class Tiles:
+    def __init__(
+        self,
+        borders: Partners,
+        orders: Partners,
+        shores: Singles,
+        landmass: _Shorts,
+        inside: Singles,
+        around: _Shorts,
+        targets: Singles,
+        off_land: Singles,
+        weights: Sequence[float],
+    ) -> None: ...
+
 class Walks:
     def __init__(
         self,
@@ -46,7 +63,7 @@ class Walks:
 
 def anneal(
     board: Board,
-    cost: Stress | Links | Products,
+    cost: Stress | Links | Products | Tiles,
     starts: _Shorts,
     temperatures: Floats,
     seed: SupportsIndex,

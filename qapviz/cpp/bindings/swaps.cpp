@@ -1,8 +1,11 @@
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/function.h>
 #include <nanobind/stl/optional.h>
 
 #include <algorithm>
+#include <array>
 #include <optional>
+#include <type_traits>
 
 #include "bindings/arrays.hpp"
 #include "swaps/annealing.hpp"
@@ -123,6 +126,44 @@ struct ProductArrays {
   }
 };
 
+struct PartnerArrays {
+  Input<int32_t, 1> first, partner;
+  Input<float, 2> terms;
+
+  Partners partners(size_t regions) const {
+    require(are_bounds(first, regions, partner.size()) && all_below(partner, regions) &&
+                has_shape(terms, partner.size(), 3),
+            "the partners must be a sparse matrix over the regions");
+    return {first.data(), partner.data(), table(terms)};
+  }
+};
+
+struct TileArrays {
+  PartnerArrays borders, orders;
+  Input<float, 2> shores;
+  Input<int32_t, 1> landmass;
+  Input<float, 1> inside;
+  Input<int32_t, 2> around;
+  Input<float, 2> targets, off_land;
+  std::array<float, 8> weights;
+
+  TileTerms terms(const Board& board) const {
+    const size_t regions = board.objects(), cells = board.cells();
+    require(!board.shared && board.places() == board.cells(), "each cell must be one place");
+    require(shores.shape(0) == regions && landmass.size() == regions && inside.size() == regions &&
+                targets.shape(1) == 2 * regions && has_shape(off_land, targets.shape(0), cells),
+            "the cost does not fit the board");
+    require(around.shape(0) == cells && around.shape(1) >= shores.shape(1) &&
+                std::all_of(around.data(), around.data() + around.size(),
+                            [&](int32_t cell) { return cell >= kEmpty && cell < int(cells); }),
+            "each cell needs those around it");
+    const auto [corner, parted, stretch, farthest, bearing, displacement, strait, hole] = weights;
+    return {borders.partners(regions), orders.partners(regions), table(shores), landmass.data(),
+            inside.data(), table(around), table(targets), table(off_land),
+            corner, parted, stretch, farthest, bearing, displacement, strait, hole};
+  }
+};
+
 // Each start must put every object somewhere, and nowhere more than room(there).
 template <class Room>
 void check_starts(const Input<int32_t, 2>& starts, size_t objects, size_t places, Room room) {
@@ -147,6 +188,8 @@ void bind_annealing(nb::module_& module) {
         check_starts(starts, board.objects(), board.places(),
                      [&](int) { return board.shared ? board.objects() : 1; });
         require(temperatures.shape(0) == starts.shape(0), "each start needs its temperatures");
+        if constexpr (std::is_same_v<Arrays, TileArrays>)
+          require(cost.targets.shape(0) == starts.shape(0), "each start needs its targets");
         const Schedule schedule{table(temperatures), seed, threads};
         return as_arrays(
             without_gil([&] { return anneal(board, terms, table(starts), schedule, watch); }),
@@ -208,12 +251,18 @@ void bind_swaps(nb::module_& module) {
   nb::class_<ProductArrays>(module, "Products")
       .def(nb::init<Input<double, 3>, Input<double, 3>, Input<double, 2>>(), "among_objects"_a,
            "among_cells"_a, "unary"_a);
+  nb::class_<PartnerArrays>(module, "Partners")
+      .def(nb::init<Input<int32_t, 1>, Input<int32_t, 1>, Input<float, 2>>(), "first"_a, "partner"_a, "terms"_a);
+  nb::class_<TileArrays>(module, "Tiles")
+      .def(nb::init<PartnerArrays, PartnerArrays, Input<float, 2>, Input<int32_t, 1>, Input<float, 1>, Input<int32_t, 2>, Input<float, 2>, Input<float, 2>, std::array<float, 8>>(),
+           "borders"_a, "orders"_a, "shores"_a, "landmass"_a, "inside"_a, "around"_a, "targets"_a, "off_land"_a, "weights"_a);
   nb::class_<WalkArrays>(module, "Walks")
       .def(nb::init<Input<int32_t, 1>, int64_t, int, bool, uint64_t, int>(), "room"_a, "steps"_a,
            "tenure"_a, "precise"_a, "seed"_a, "threads"_a);
   bind_annealing<StressArrays>(module);
   bind_annealing<LinkArrays>(module);
   bind_annealing<ProductArrays>(module);
+  bind_annealing<TileArrays>(module);
   module.def("tabu", tabu_from, "cost"_a, "walks"_a, "starts"_a, "watch"_a);
   module.def("memetic", memetic_from, "cost"_a, "walks"_a, "start"_a, "populations"_a, "size"_a,
              "children"_a, "watch"_a);

@@ -140,6 +140,13 @@ class Annealer {
   double best_cost_;
 };
 
+template <class Terms>
+const Terms& of_start(const Terms& terms, int) {
+  return terms;
+}
+
+TileTerms of_start(const TileTerms& terms, int start) { return terms.of_start(start); }
+
 template <class Cost, class Terms>
 Found anneal_each(const Board& board, const Terms& terms, Table<int32_t> starts,
                   const Schedule& schedule, const Watch& watch) {
@@ -148,7 +155,7 @@ Found anneal_each(const Board& board, const Terms& terms, Table<int32_t> starts,
   std::atomic<int64_t> swept{0};
   const auto task = [&](int64_t start, int, const Stop& stop) {
     vectorised([&] {
-      Annealer<Cost> annealer(board, terms, starts[start], Random(schedule.seed, start), stop);
+      Annealer<Cost> annealer(board, of_start(terms, int(start)), starts[start], Random(schedule.seed, start), stop);
       annealer.run(schedule.temperatures[start], sweeps, swept);
       std::copy_n(annealer.best().begin(), starts.columns,
                   annealed.layouts.begin() + start * starts.columns);
@@ -175,6 +182,11 @@ Found anneal(const Board& board, const Links& links, Table<int32_t> starts,
 Found anneal(const Board& board, const Products& products, Table<int32_t> starts,
              const Schedule& schedule, const Watch& watch) {
   return anneal_each<ProductCost>(board, products, starts, schedule, watch);
+}
+
+Found anneal(const Board& board, const TileTerms& terms, Table<int32_t> starts,
+             const Schedule& schedule, const Watch& watch) {
+  return anneal_each<TileCost>(board, terms, starts, schedule, watch);
 }
 
 }  // namespace qapviz::swaps

@@ -8,6 +8,7 @@
 #include "swaps/neighbour_cost.hpp"
 #include "swaps/products.hpp"
 #include "swaps/stress_cost.hpp"
+#include "swaps/tile_cost.hpp"
 
 namespace qapviz::swaps {
 
@@ -24,6 +25,8 @@ Found anneal(const Board& board, const StressTerms& terms, Table<int32_t> starts
 Found anneal(const Board& board, const Links& links, Table<int32_t> starts,
              const Schedule& schedule, const Watch& watch);
 Found anneal(const Board& board, const Products& products, Table<int32_t> starts,
+             const Schedule& schedule, const Watch& watch);
+Found anneal(const Board& board, const TileTerms& terms, Table<int32_t> starts,
              const Schedule& schedule, const Watch& watch);
 
 }  // namespace qapviz::swaps

@@ -12,7 +12,7 @@ ADJACENT_CELLS = 9  # in the plane, a cell and those that touch it
 SIMILAR_OBJECTS = 9
 PITCHES = 1e-9, 1e9  # past these, a pitch changes nothing but to overflow single precision
 
-Cost = kernels.Stress | kernels.Links | kernels.Products
+Cost = kernels.Stress | kernels.Links | kernels.Products | kernels.Tiles
 
 
 class Annealer:

@@ -1,0 +1,143 @@
+"""A tile map of regions, on a grid that is fitted to the country or given by the user."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from qapviz.common.arrays import Floats, Ints
+from qapviz.maps.geography.cost import Cost, Frame, tallies
+from qapviz.methods.arrange.tiling import search, stages
+from qapviz.methods.places import Places
+from qapviz.methods.run import Run
+from qapviz.problem.regions import Regions
+from qapviz.result import Result
+from qapviz.sites import ROW_STEP, Hexagons, Sites, Squares
+from qapviz.subproblem import Pins, restrictions
+
+LONGEST_SIDE = 256  # of a grid that is given, or that pins ask for
+MARGIN = 3  # cells round the cartogram
+FITTING = 0.8  # the share of tiles that must fall on usable cells for a map to keep its size
+FAR_PINS = 2.5  # tiles; pins that lie farther from their regions take the whole map along
+SPREAD = (0.7548777, 0.5698403)  # multiples of these cover a square evenly (Roberts' sequence)
+
+
+def arrange_regions(
+    run: Run,
+    regions: Regions,
+    sides: int,
+    shape: tuple[int, ...] | None,
+    pins: Pins | None,
+    mask: ArrayLike | None,
+) -> Result:
+    """Without a shape, pins name the rows and columns of the map that is made without them."""
+    given = _grid(sides, shape or (LONGEST_SIDE, LONGEST_SIDE))
+    pinned = restrictions(run.problem, given, pins, mask, 1).pinned
+    cost = Cost(regions, sides, lambda _: run.budget.stopped())
+    is_free = shape is None and not pinned
+    first = run if is_free else replace(run, budget=run.budget.share(0.5))
+    frame, at = _free_map(first, cost)
+    if not is_free:
+        held = _positions(sides, given.cells(list(pinned.values())))
+        steps = (held - at[list(pinned)])[cost.inside[list(pinned)]]
+        if shape is None:
+            shift = _shift_to_pins(steps)
+            corner = _cells(sides, np.r_[at + shift, held]).max(axis=0)
+            given = _grid(sides, tuple((corner + 1 + MARGIN).tolist()))
+        allowed = restrictions(run.problem, given, pins, mask, 1)
+        usable = _positions(sides, given.cells(allowed.usable))
+        move = Frame(np.ones(2), shift) if shape is None else _fitted(at, usable, steps)
+        frame = Frame(move.scale, frame.shift * move.scale + move.shift)
+        usable = usable[~np.isin(allowed.usable, list(allowed.pinned.values()))]
+        places, starts = _places(usable, held), stages(len(at))[0][0]
+        aims = [at * move.scale + move.shift] * starts
+        frame, at = search(run, cost, places, list(pinned), [frame] * starts, aims)
+        run.budget.cut_short = run.budget.cut_short or first.budget.cut_short
+    cells = _cells(sides, at)
+    grid = _grid(sides, shape or tuple((cells.max(axis=0) + 1).tolist()))
+    allowed, assignment = restrictions(run.problem, grid, pins, mask, 1), grid.numbers(cells)
+    frame = Frame(frame.scale, frame.shift + grid.centres(0))
+    at, layout = grid.centres(assignment), allowed.usable.searchsorted(assignment)
+    details = {"favour": "geography", **tallies(regions, at)}
+    details["cartogram"] = {"rounds": cost.cartogram.rounds, **_listed(frame)}
+    found = replace(run, restrictions=allowed).on_sites(grid, assignment, details=details, sampled=True)
+    objective = cost.total(frame, grid.centres(allowed.usable), layout)
+    return replace(
+        found,
+        measure="geography",
+        objective=objective,
+        stress=math.nan,
+        stress1=math.nan,
+        estimated=False,
+    )
+
+
+def _free_map(run: Run, cost: Cost) -> tuple[Frame, Floats]:
+    """Its top row is row 0, and its leftmost column is column 0."""
+    sides, homes = cost.sides, cost.cartogram.targets
+    scale = np.full(2, 1.0 if sides == 4 else math.sqrt(ROW_STEP))
+    room = MARGIN + math.sqrt(len(homes)) / 10
+    shift = np.array([room - homes[:, 0].min(), -room - homes[:, 1].max()]) * scale
+    offsets = np.random.default_rng(run.seed).random(2)
+    frames = [
+        Frame(scale, shift + (offsets + np.multiply(k, SPREAD)) % 1)
+        for k in range(stages(len(homes))[0][0])
+    ]
+    aims = list(map(cost.targets, frames))
+    shape = _cells(sides, aims[0]).max(axis=0) + math.ceil(room) + 2
+    cells = _positions(sides, np.argwhere(np.ones(shape)))
+    cells = cells[KDTree(aims[0]).query(cells)[0] < room + 1]
+    frame, at = search(run, cost, _places(cells, np.empty((0, 2))), [], frames, aims)
+    top = at[at[:, 1].argmax()]
+    shift = -top - (_cells(sides, at - top)[:, 1].min(), 0)
+    return Frame(scale, frame.shift + shift), at + shift
+
+
+def _shift_to_pins(steps: Floats) -> Floats:
+    """`steps` lead from the free map's tiles to their pins. The map stays within the grid."""
+    if len(steps) and np.hypot(*(usual := np.median(steps, axis=0))) > FAR_PINS:
+        return np.array([max(usual[0], 0), min(usual[1], 0)])
+    return np.zeros(2)
+
+
+def _fitted(at: Floats, usable: Floats, steps: Floats) -> Frame:
+    """Slide the free map to where it fits the usable cells best; if it does not, stretch it."""
+    some = at[:: -(-len(at) // 100)]
+    shifts = usable - at[np.hypot(*(at - at.mean(axis=0)).T).argmin()]
+    middle = (usable.min(axis=0) + usable.max(axis=0) - at.min(axis=0) - at.max(axis=0)) / 2
+    wanted, pull = (np.median(steps, axis=0), 0.03) if len(steps) else (middle, 1e-5)
+    remoteness = np.hypot(*(shifts - wanted).T)
+    tried = np.argsort(remoteness, kind="stable")[:2000]
+    fits = (KDTree(usable).query(shifts[tried, None] + some)[0] < 0.1).mean(axis=1)
+    best = (fits - pull * remoteness[tried]).argmax()
+    if fits[best] >= FITTING:
+        return Frame(np.ones(2), shifts[tried[best]])
+    ratios = (usable.std(axis=0) + 0.1) / (at.std(axis=0) + 0.1)
+    scale = np.minimum(ratios, np.maximum(1.2, 1.2 / ratios[::-1]))
+    return Frame(scale, usable.mean(axis=0) - scale * at.mean(axis=0))
+
+
+def _grid(sides: int, shape: tuple[int, ...]) -> Sites:
+    kind = Squares if sides == 4 else Hexagons
+    return kind(shape, kind(shape).span)
+
+
+def _positions(sides: int, cells: Ints) -> Floats:
+    """East and north of cell (0, 0), so that more rows or columns move nothing."""
+    row, column = cells.T
+    return np.c_[column, -row] * 1.0 if sides == 4 else np.c_[column + row % 2 / 2, -row * ROW_STEP]
+
+
+def _cells(sides: int, positions: Floats) -> Ints:
+    row = np.rint(-positions[:, 1] / (1 if sides == 4 else ROW_STEP))
+    return np.c_[row, np.rint(positions[:, 0] - (sides == 6) * (row % 2) / 2)].astype(np.int64)
+
+
+def _places(cells: Floats, pins: Floats) -> Places:
+    return Places(cells, np.ones(len(cells), np.int64), pins, np.empty(0, np.int64))
+
+
+def _listed(frame: Frame) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in frame._asdict().items()}
