@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -257,25 +257,28 @@ class Boxes(Sites):
         return super().stored() | {"sides": self.sides.tolist()}
 
 
-class Hexagons(Sites):
-    """A cell is (row, column). Rows run down from the top, and odd rows are shifted right."""
+class Rows(Sites):
+    """A cell is (row, column). Rows run down from the top, while x runs right and y up."""
 
-    kind, is_grid = "hexagons", True
+    is_grid = True
+    sides: int  # of a cell
+    row_step: float
+    stagger: float  # how far odd rows are shifted right
 
     def __init__(self, shape: int | Sequence[int], width: float | None = None) -> None:
         sides = tuple(shape) if isinstance(shape, Iterable) else (shape, shape)
         if len(sides) != 2:
-            raise InputError(f"Hexagons need two numbers, of rows and of columns, not {shape!r}.")
+            raise InputError(f"{self.kind.title()} need two numbers, of rows and of columns, not {shape!r}.")
         self.shape = tuple(
-            checks.whole_number("A side of the hexagons", side, 1, limits.LATTICE_SIDE)
+            checks.whole_number(f"A side of the {self.kind}", side, 1, limits.LATTICE_SIDE)
             for side in sides
         )
         if width is not None:
             self.width = checks.positive_number("width", width)
-            limits.check_scale("edge of the hexagons", self.width)
+            limits.check_scale(f"edge of the {self.kind}", self.width)
 
     def __str__(self) -> str:
-        return f"{self.shape[0]} x {self.shape[1]} hexagons"
+        return f"{self.shape[0]} x {self.shape[1]} {self.kind}"
 
     @property
     def dimensions(self) -> int:
@@ -285,25 +288,38 @@ class Hexagons(Sites):
     def span(self) -> float:
         """The longest edge, in pitches."""
         rows, columns = self.shape
-        return max(columns + 0.5 * (rows > 1), (rows - 1) * ROW_STEP + 1)
+        return max(columns + self.stagger * (rows > 1), (rows - 1) * self.row_step + 1)
 
     @property
     def pitch(self) -> float:
-        """The distance between adjacent hexagons."""
+        """The distance between adjacent cells."""
         if self.width is None:
-            raise InputError("These hexagons have no width yet. Give one, or use fitted(problem).")
+            raise InputError(f"The {self.kind} have no width yet. Give one, or use fitted(problem).")
         return self.width / self.span
 
-    def fitted(self, problem: Problem) -> Hexagons:
-        return Hexagons(self.shape, self.width or problem.width or problem.largest or 1.0)
+    def fitted(self, problem: Problem) -> Self:
+        return type(self)(self.shape, self.width or problem.width or problem.largest or 1.0)
 
     def centres(self, numbers: ArrayLike) -> Floats:
         row, column = np.moveaxis(self.cells(numbers), -1, 0)
-        across, up = column + row % 2 / 2, (self.shape[0] - 1 - row) * ROW_STEP
+        across, up = column + row % 2 * self.stagger, (self.shape[0] - 1 - row) * self.row_step
         return np.asarray((np.stack([across, up], axis=-1) + 0.5) * self.pitch)
 
     def stored(self) -> dict[str, Any]:
         return {"kind": self.kind, "shape": list(self.shape), "width": self.width}
+
+
+class Hexagons(Rows):
+    kind, sides, row_step, stagger = "hexagons", 6, ROW_STEP, 0.5
+
+
+class Squares(Rows):
+    """The grid of a geographic tile map. On a Lattice, by contrast, x is the row."""
+
+    kind, sides, row_step, stagger = "squares", 4, 1.0, 0.0
+
+
+TILES: dict[str, type[Rows]] = {"squares": Squares, "hexagons": Hexagons}
 
 
 def own_sites(problem: Problem) -> Sites | None:

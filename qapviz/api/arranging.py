@@ -12,17 +12,20 @@ from qapviz.api.arguments import as_sites, new_run
 from qapviz.api.solving import call
 from qapviz.budget import Listener
 from qapviz.common import checks, functions, limits
-from qapviz.errors import InputError
+from qapviz.errors import InputError, unknown
 from qapviz.formulations.table import ModelLike
 from qapviz.lattice import Lattice
 from qapviz.methods.arrange import methods
 from qapviz.methods.arrange.search import FAVOURS
 from qapviz.methods.hurry import fitted_in_time
+from qapviz.methods.places import step_length
+from qapviz.methods.run import Run
 from qapviz.methods.table import Method, MethodFunction, as_method
 from qapviz.problem import Problem
 from qapviz.problem.flows import needs_dissimilarities
+from qapviz.problem.points import PointSource
 from qapviz.result import Result
-from qapviz.sites import Sites
+from qapviz.sites import TILES, Hexagons, Sites, Squares
 from qapviz.subproblem import Pins, Restrictions, restrictions
 
 METHODS = {
@@ -38,10 +41,12 @@ def arrange(
     lattice: Sites | int | Sequence[int] | None = None,
     *,
     sites: Sites | None = None,
+    tiles: str | None = None,
     pins: Pins | None = None,
     mask: ArrayLike | None = None,
     capacity: int = 1,
-    favour: str = "distances",
+    favour: str | None = None,
+    short_labels: str | None = None,
     method: str | MethodFunction = "anneal",
     model: ModelLike | None = None,
     solver: str | None = None,
@@ -56,22 +61,30 @@ def arrange(
     Parameters
     ----------
     problem : Problem or array_like
-        What to arrange. A matrix is taken as dissimilarities.
+        What to arrange. A matrix is taken as dissimilarities. Regions, and a table of longitudes
+        and latitudes, become a geographic tile map with north at the top.
     lattice : int, tuple or Lattice, optional
         A side or a shape, such as (5, 10). By default it has the mask's shape, or is about square
-        and just large enough. Unless it has a width, it takes the scale of least stress.
+        and just large enough. Unless it has a width, it takes the scale of least stress. A
+        geographic map makes its own grid, in the shape of the country.
     sites : Sites, optional
         In place of a lattice. Hexagons are scaled as a lattice is. Positions and tables of
         distances are taken as they are.
+    tiles : {"squares", "hexagons"}, optional
+        The shape of the cells; by default, squares.
     pins : mapping, optional
         From an object's label to its cell, as (row, column), or to a site's number or label.
     mask : array_like of bool, optional
         True where a cell is usable.
     capacity : int
         The most objects that one cell may hold.
-    favour : {"distances", "neighbours"}
-        Whether to seek the least stress, or to keep similar objects side by side, which
-        `details["dpq"]` measures.
+    favour : {"distances", "neighbours", "geography"}, optional
+        Whether to seek the least stress, to keep similar objects side by side, which
+        `details["dpq"]` measures, or to keep borders, directions and the outline. The default is
+        "geography" for regions. So it is for longitudes and latitudes, unless a grid is given
+        without `tiles`, or a capacity or another method is. Otherwise it is "distances".
+    short_labels : str, optional
+        A column of the problem's groups, such as postal codes, to write on the tiles.
     method : {"anneal", "exact"} or function
         "exact" proves the least stress on a small grid. A function is a method of your own, as in
         `solve`; it is given `pins`, `mask`, `capacity` and `favour` if it takes them.
@@ -86,7 +99,9 @@ def arrange(
     Returns
     -------
     Result
-        `cells` has each object's row and column, and `assignment` its site number.
+        `cells` has each object's row and column, and `assignment` its site number. On a
+        geographic map, `coordinates` run east and north with neighbouring tiles 1 apart, and
+        `details` counts the `borders_kept` and the `directions_reversed`.
 
     Examples
     --------
@@ -95,17 +110,62 @@ def arrange(
     array([1, 4])
     >>> qv.arrange(cities, sites=qv.Sites.hexagonal((3, 4))).sites.size
     12
+    >>> states = qv.arrange(qv.instances.load("us-states"), tiles="hexagons")
+    >>> states.to_frame()["x"].idxmax()
+    'Maine'
     """
-    chosen, favour = _as_method(method), checks.choice("favour", favour, FAVOURS)
+    chosen = _as_method(method)
+    tiles = None if tiles is None else checks.choice("tiles", tiles, TILES)
     options = _checked_options(chosen, options | {"model": model, "solver": solver})
     capacity = checks.whole_number("capacity", capacity)
     run = new_run(problem, chosen.name, seed, threads, time_limit, progress)
     if run.problem.flows is not None:
         raise needs_dissimilarities("arrange")
     run.problem.require_ratio("An arrangement")
+    if short_labels is not None and short_labels not in run.problem.groups:
+        raise unknown("column for short labels", short_labels, run.problem.groups)
+    has_grid = not (lattice is None and sites is None and mask is None)
+    on_globe = takes_places(favour, tiles, has_grid, method, capacity)
+    favour = chosen_favour(run.problem, favour, on_globe)
     if lattice is None and sites is None:
         lattice = fitting_shape(run.problem, mask, capacity)
-    sites = as_sites(run.problem, lattice, sites)
+    sites = _as_tiles(as_sites(run.problem, lattice, sites), tiles)
+    if favour == "geography":
+        _check_geographic(run.problem, sites, chosen, capacity)
+        result = _of_regions(run, sites, has_grid, pins, mask)
+    else:
+        result = _of_objects(run, sites, chosen, favour, pins, mask, capacity, options)
+    if short_labels is None:
+        return result
+    return replace(result, details=result.details | {"short_labels": short_labels})
+
+
+def _of_regions(
+    run: Run, sites: Sites, has_grid: bool, pins: Pins | None, mask: ArrayLike | None
+) -> Result:
+    with run.budget.catching_interrupts():
+        from qapviz.maps.geography.cost import regions_of
+        from qapviz.methods.arrange.geography import arrange_regions
+
+        if (regions := regions_of(run.problem)) is None:
+            raise InputError(
+                "To favour geography, the data must be regions (GeoJSON or TopoJSON), or a table "
+                "with columns called longitude and latitude. Favour 'distances' or 'neighbours'."
+            )
+        tiles = Hexagons if isinstance(sites, Hexagons) else Squares
+        return arrange_regions(run, regions, tiles, sites.shape if has_grid else None, pins, mask)
+
+
+def _of_objects(
+    run: Run,
+    sites: Sites,
+    chosen: Method,
+    favour: str,
+    pins: Pins | None,
+    mask: ArrayLike | None,
+    capacity: int,
+    options: dict[str, Any],
+) -> Result:
     if chosen.place == "lattice" and not isinstance(sites, Lattice):
         raise InputError(f"The method {chosen.name!r} needs a square lattice, not {sites.title}.")
     allowed = restrictions(run.problem, sites, pins, mask, capacity)
@@ -136,6 +196,59 @@ def fitting_shape(problem: Problem, mask: Any, capacity: int) -> tuple[int, ...]
             "such as [[True, False], [True, True]]."
         )
     return shape
+
+
+def takes_places(
+    favour: str | None, tiles: str | None, has_grid: bool, method: object, capacity: int
+) -> bool:
+    """Whether these options make a geographic map of a table of longitudes and latitudes."""
+    if favour is not None:
+        return str(favour).lower() == "geography"
+    return str(method).lower() == "anneal" and capacity == 1 and (tiles is not None or not has_grid)
+
+
+def chosen_favour(problem: Problem, favour: str | None, on_globe: bool) -> str:
+    if favour is not None:
+        return checks.choice("favour", favour, (*FAVOURS, "geography"))
+    is_geographic = problem.regions is not None or (on_globe and _is_places(problem))
+    return "geography" if is_geographic else "distances"
+
+
+def _is_places(problem: Problem) -> bool:
+    """Whether the objects have longitudes and latitudes, and nothing asks for another measure."""
+    source = problem.source
+    if not isinstance(source, PointSource) or source.places is None or problem.weighted:
+        return False
+    return source.metric == "haversine" or (
+        source.metric == "euclidean" and np.array_equal(source.points, source.table)
+    )
+
+
+def _as_tiles(sites: Sites, tiles: str | None) -> Sites:
+    if isinstance(sites, Squares):
+        sites = Lattice(sites.shape, sites.width)
+    if tiles == "hexagons" and isinstance(sites, Lattice):
+        return Hexagons(sites.shape, sites.width)
+    if tiles is not None and not isinstance(sites, Lattice if tiles == "squares" else Hexagons):
+        raise InputError(f"The tiles are to be {tiles}, but {sites.title} are not. Leave one out.")
+    return sites
+
+
+def _check_geographic(problem: Problem, sites: Sites, method: Method, capacity: int) -> None:
+    faults = {
+        f"the method {method.name!r}": method is not METHODS["anneal"],
+        "a capacity": capacity > 1,
+        "weights or a criterion": problem.weighted,
+        "sites other than rows and columns": not sites.is_grid or sites.dimensions != 2,
+        "a width": sites.width is not None and not math.isclose(step_length(sites), 1),
+        f"more than {MOST_PLACES:,} cells": sites.size > MOST_PLACES,
+    }
+    for what, is_asked in faults.items():
+        if is_asked:
+            raise InputError(
+                f"A geographic tile map cannot have {what}. Leave that out, or arrange by "
+                "distances alone, with --favour distances (favour='distances')."
+            )
 
 
 def _as_method(given: str | MethodFunction) -> Method:

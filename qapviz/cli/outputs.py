@@ -5,7 +5,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -48,9 +48,11 @@ class Outputs(Pictures):
         inputs: Sequence[PathLike],
         method: str = "arrange",
         dimensions: int | None = None,
+        is_geographic: bool = False,
     ) -> None:
         """Find what cannot be written or drawn before the work, not after it."""
         blank = _blank(problem, method, dimensions)
+        blank = replace(blank, measure="geography") if is_geographic else blank
         if self.out is not None:
             path = check_output(self.out, results.SUFFIXES, [*inputs, *self.own_inputs()])
             if path.suffix.lower() == ".sln" and problem.flows is None:

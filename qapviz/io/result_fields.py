@@ -15,7 +15,7 @@ from qapviz.lattice import Lattice
 from qapviz.maps.map import MEASURES, Step
 from qapviz.problem import CRITERIA, SCALINGS, TIES
 from qapviz.problem.groups import Groups
-from qapviz.sites import Boxes, Hexagons, Sites, Table
+from qapviz.sites import TILES, Boxes, Sites, Table
 from qapviz.subproblem import as_assignment, pinned_sites
 
 Parser = Callable[[Any], Any]
@@ -130,8 +130,8 @@ def _lattice(stored: Any) -> Lattice:
 
 def _sites(stored: Any) -> Sites:
     kind = _of_type(dict)(stored)["kind"]
-    if kind == Hexagons.kind:
-        return Hexagons(_of_type(list)(stored["shape"]), _number(stored["width"]))
+    if kind in TILES:
+        return TILES[kind](_of_type(list)(stored["shape"]), _number(stored["width"]))
     count = len(_of_type(list)(stored["positions"]))
     positions = _coordinates(count, None, stored["positions"])
     labels = _optional(_texts)(stored["labels"])
@@ -227,6 +227,11 @@ def _details(sites: Sites | None, details: dict[str, Any]) -> dict[str, Any]:
         _optional(partial(_mask, sites))(details.get("mask"))
         _optional(_number)(details.get("dpq"))
         _require(_of_type(int)(details.get("capacity", 1)) >= 1, "a capacity of at least 1")
+    if "cartogram" in details:
+        _of_type(int)(details["cartogram"]["rounds"])
+        for name in ("scale", "shift"):
+            _coordinates(1, TILES["squares"](1), [details["cartogram"][name]])
+        _require(min(details["cartogram"]["scale"]) > 0, "a scale")
     return details
 
 

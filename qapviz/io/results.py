@@ -13,10 +13,13 @@ from qapviz.io.sources import Text, opened
 from qapviz.io.writing import PathLike, check_output, replacing, write_csv
 from qapviz.lattice import Lattice
 from qapviz.maps import claims
+from qapviz.maps.alignment import is_tiled
 from qapviz.maps.map import Map, Step
+from qapviz.sites import Hexagons, Squares
 
 FORMAT, LATEST_VERSION = "qapviz-result", 2
-SUFFIXES = (".json", ".csv", ".sln")
+SUFFIXES = (".json", ".csv", ".sln", ".geojson")
+WIDEST_TILES = 20  # degrees
 
 
 def to_json(result: Map) -> str:
@@ -99,7 +102,7 @@ def save(result: Map, path: PathLike) -> None:
         columns = result.columns()
         write_csv(path, [["label", *columns], *zip(result.labels, *columns.values(), strict=True)])
         return
-    text = _qaplib_solution(result) if suffix == ".sln" else to_json(result)
+    text = {".sln": _qaplib_solution, ".geojson": _geojson, ".json": to_json}[suffix](result)
     with replacing(path) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
 
@@ -109,6 +112,30 @@ def _qaplib_solution(result: Map) -> str:
         raise InputError("A .sln file is for the result of a flow problem. Write .json or .csv.")
     sites = " ".join(map(str, result.assignment + 1))
     return f"{len(result.labels)} {result.objective:.17g}\n{sites}"
+
+
+def _geojson(result: Map) -> str:
+    """Tiles in degrees, just north of the equator, where no projection distorts them much."""
+    sites, cells = result.sites, result.cells
+    if sites is None or cells is None or not is_tiled(result) or sites.dimensions != 2:
+        raise InputError("A .geojson file is for the rows and columns of arrange. Write .json.")
+    grid = (Hexagons if isinstance(sites, Hexagons) else Squares)(sites.shape)
+    degrees = 0.1 ** max(math.ceil(math.log10(grid.span / WIDEST_TILES)), 0)
+    grid = type(grid)(grid.shape, grid.span * degrees)
+    turns = (np.arange(grid.sides + 1) % grid.sides + 0.5) * 2 * np.pi / grid.sides
+    corners = np.c_[np.cos(turns), np.sin(turns)] * degrees / 2 / np.cos(np.pi / grid.sides)
+    rings = (grid.centres(grid.numbers(cells))[:, None] + corners).round(9) + 0.0
+    columns = {"name": result.labels} | result.columns()
+    features = [
+        {
+            "type": "Feature",
+            "id": label,
+            "properties": {name: x[i] for name, x in columns.items() if name not in ("x", "y")},
+            "geometry": {"type": "Polygon", "coordinates": [rings[i]]},
+        }
+        for i, label in enumerate(result.labels)
+    ]
+    return json.dumps(_plain({"type": "FeatureCollection", "features": features}))
 
 
 def read_fields(path: PathLike) -> dict[str, Any]:

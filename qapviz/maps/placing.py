@@ -22,6 +22,8 @@ def place(result: Map, dissimilarities: Any, weights: Any = None) -> Floats:
     """A row of coordinates for each new object; on a map on sites, those of a site."""
     if result.measure != "stress":
         raise InputError("New objects are placed by their stress, which this kind of map has not.")
+    if result.measure == "geography":
+        raise InputError("A tile map of regions has no scale to place objects by. Arrange it anew.")
     given = _rows(dissimilarities, result.labels, "dissimilarities")
     if weights is not None:
         weights = np.nan_to_num(_rows(weights, result.labels, "weights"))

@@ -6,6 +6,7 @@ from qapviz.maps import claims
 from qapviz.maps.map import Map
 
 OBJECTIVES = {"flows": " (flow times distance)", "geography": " (the cost of the tiling)"}
+SHARES = {"borders_kept": "borders", "directions_reversed": "directions"}
 
 
 def summary(result: Map) -> str:
@@ -24,6 +25,9 @@ def summary(result: Map) -> str:
     if result.bound is not None:
         lines["bound"] = f"{result.bound:,.10g} (gap {result.gap:.2%})"
     shown = {"stopped_by", "capacity" if result.capacity is not None else ""}
+    if result.measure == "geography":
+        lines |= shares(result)
+        shown |= {*SHARES, *SHARES.values()}
     if result.frequency is not None:
         starts = result.details.get("starts")
         among = f" of {starts:,}" if isinstance(starts, int) else ""
@@ -37,6 +41,17 @@ def summary(result: Map) -> str:
     width = max(map(len, lines))
     title = f"{result.name}{': ' * bool(result.name)}{counted(objects, 'object')} {where}"
     return "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in lines.items())])
+
+
+def shares(result: Map) -> dict[str, str]:
+    """How true a tile map of regions is, as "borders kept": "9 of 10 (90.0%)"."""
+    texts = {}
+    for name, total in SHARES.items():
+        part, whole = result.details.get(name), result.details.get(total)
+        if isinstance(part, int) and isinstance(whole, int):
+            share = f" ({part / whole:.1%})" if whole else ""
+            texts[name.replace("_", " ")] = f"{part:,} of {whole:,}{share}"
+    return texts
 
 
 def _status(result: Map) -> str:

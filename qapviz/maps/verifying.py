@@ -14,6 +14,7 @@ from qapviz.errors import InputError, counted, some
 from qapviz.maps import claims
 from qapviz.maps.map import Map
 from qapviz.problem import Problem
+from qapviz.sites import Rows
 from qapviz.subproblem import Restrictions, pinned_sites
 
 SAMPLING_ERROR = 0.1  # the share by which an estimated objective may be off
@@ -162,7 +163,33 @@ def _claim(result: Map) -> Check:
     return Check("bound", True, "The bound, the gap and the status agree with the objective.")
 
 
+def _tiling(result: Map, problem: Problem) -> Check:
+    """The cartogram is made again as the search made it; the costs are then summed in NumPy."""
+    from qapviz.maps.geography.cost import Cost, Frame, regions_of, tallies
+
+    if (regions := regions_of(problem)) is None:
+        return Check("objective", False, "The map is of regions, but the data have no geography.")
+    sites, stored = result.sites, result.details.get("cartogram")
+    if not isinstance(sites, Rows) or stored is None or result.assignment is None:
+        return Check("objective", None, "The tiles have left the grid on which their cost was set.")
+    if False in (_sites(result).passed, _restrictions(result).passed):
+        return Check("objective", False, "The tiles do not stand on usable cells of their own.")
+    for name, count in tallies(regions, result.coordinates).items():
+        if (given := result.details.get(name)) != count:
+            text = f"The {name.replace('_', ' ')} are given as {given}, but are {count}."
+            return Check("objective", False, text)
+    cost, usable = Cost(regions, sites.sides, lambda made: made >= stored["rounds"]), _allowed(result).usable
+    frame = Frame(np.array(stored["scale"]), np.array(stored["shift"]))
+    total = cost.total(frame, sites.centres(usable), usable.searchsorted(result.assignment))
+    if not math.isclose(total, result.objective, rel_tol=1e-6, abs_tol=1e-6):
+        text = f"The objective is given as {result.objective:,.10g}, but is {total:,.10g}."
+        return Check("objective", False, text)
+    return Check("objective", True, f"The regions and the tiles give {total:,.10g}.")
+
+
 def _objective(result: Map, problem: Problem) -> Check:
+    if result.measure == "geography":
+        return _tiling(result, problem)
     found = _figures(result, problem)
     margin = claims.slack(max(found.objective, 0), found.scale)
     if "alignment_error" in result.details:  # a turn about a far point costs digits

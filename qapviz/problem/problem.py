@@ -27,6 +27,8 @@ from qapviz.problem.sources import MatrixSource, Source, formed, largest
 if TYPE_CHECKING:
     import networkx as nx
 
+    from qapviz.problem.regions import Regions
+
 CRITERIA = ("raw", "sammon")
 SCALINGS = ("ratio", "interval", "ordinal")
 TIES = ("primary", "secondary")
@@ -98,7 +100,7 @@ class Problem:
     description: str
     reading: dict[str, Any] | None = None  # the options with which its file was read
     truth: Floats | None = None  # the points from which a planted instance was made
-    regions: Any = None  # the shapes and borders of geographic regions
+    regions: Regions | None = None  # the shapes and borders of geographic regions
     _source: Source
 
     def __init__(

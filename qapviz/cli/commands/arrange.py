@@ -1,5 +1,7 @@
 """qapviz arrange."""
 
+import warnings
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -22,8 +24,23 @@ Capacity = Annotated[
     int, typer.Option(help="The most objects that a cell may hold.", rich_help_panel=options.PLACES)
 ]
 Favour = Annotated[
-    str,
-    typer.Option(help="distances: the least stress; neighbours: similar objects side by side."),
+    str | None,
+    typer.Option(
+        help="distances: the least stress; neighbours: similar objects side by side; geography: "
+        "borders, directions and the outline. By default, geography for regions and places, and "
+        "otherwise distances."
+    ),
+]
+Tiles = Annotated[
+    str | None, typer.Option(help="squares (the default) or hexagons.", rich_help_panel=options.PLACES)
+]
+ShortLabels = Annotated[
+    str | None,
+    typer.Option(
+        help="Write this property or column on the tiles, in place of the names.",
+        metavar="COLUMN",
+        rich_help_panel="Pictures",
+    ),
 ]
 Method = Annotated[
     str,
@@ -53,7 +70,9 @@ def arrange(
     *,
     lattice: options.Shape = None,
     sites: options.SitesFile = None,
-    favour: Favour = "distances",
+    tiles: Tiles = None,
+    favour: Favour = None,
+    short_labels: ShortLabels = None,
     capacity: Capacity = 1,
     pins: options.Pins = None,
     mask: options.Mask = None,
@@ -69,22 +88,27 @@ def arrange(
     inputs: Inputs,
     outputs: Outputs,
 ) -> None:
-    """Give every object a cell of its own, as in a tile map or a grid of pictures."""
+    """Give every object a cell of its own, as in a tile map of regions or a grid of pictures."""
     from qapviz.api import arranging
     from qapviz.io.data.masks import read_mask
+    from qapviz.io.data.problems import PlaneWarning
 
     grid, held = options.parse_lattice(lattice), options.parse_pins(pins)
     method, _, settings = method.partition(":")
     own: dict[str, Any] = {"gap": gap, "node_limit": node_limit}
     own |= parse_settings(settings.replace(":", ",")) if settings else {}
     usable = None if mask is None else read_mask(mask)
-    problem = inputs.read(source)
-    outputs.check(problem, [*inputs.files(source, mask, sites)])
-    if (
-        grid is not None
-        or width is not None
-        or (sites or options.HEXAGONS).lower() == options.HEXAGONS
-    ):
+    if (sites or "").lower() == options.HEXAGONS and tiles is None and not Path(sites or "").exists():
+        sites, tiles = None, options.HEXAGONS
+    has_grid = not (grid is None and width is None and sites is None and mask is None)
+    on_globe = arranging.takes_places(favour, tiles, has_grid, method, capacity)
+    with warnings.catch_warnings():
+        if on_globe:
+            warnings.simplefilter("ignore", PlaneWarning)
+        problem = inputs.read(source)
+    is_geographic = arranging.chosen_favour(problem, favour, on_globe) == "geography"
+    outputs.check(problem, [*inputs.files(source, mask, sites)], is_geographic=is_geographic)
+    if grid is not None or width is not None:
         shape = arranging.fitting_shape(problem, usable, capacity) if grid is None else grid.shape
         grid = Lattice(shape, width)
     with progress_bar() as progress:
@@ -94,7 +118,9 @@ def arrange(
             pins=held,
             mask=usable,
             capacity=capacity,
+            tiles=tiles,
             favour=favour,
+            short_labels=short_labels,
             method=method,
             model=model,
             solver=solver,

@@ -220,4 +220,7 @@ def _of_flows(flows: Flows, options: Options) -> Problem:
 
 
 def _of_outlines(outlines: Outlines, options: Options) -> Problem:
-    raise InputError("This is GeoJSON or TopoJSON. Save the regions' centres as a table.")
+    from qapviz.io.regions import read_regions
+
+    _accept("a file of regions", options, (), "labels")
+    return read_regions(outlines.document, options)

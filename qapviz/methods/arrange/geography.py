@@ -14,10 +14,10 @@ from qapviz.methods.places import Places
 from qapviz.methods.run import Run
 from qapviz.problem.regions import Regions
 from qapviz.result import Result
-from qapviz.sites import ROW_STEP, Hexagons, Sites, Squares
+from qapviz.sites import Rows
 from qapviz.subproblem import Pins, restrictions
 
-LONGEST_SIDE = 256  # of a grid that is given, or that pins ask for
+LONGEST_SIDE = 256  # of a grid that pins ask for
 MARGIN = 3  # cells round the cartogram
 FITTING = 0.8  # the share of tiles that must fall on usable cells for a map to keep its size
 FAR_PINS = 2.5  # tiles; pins that lie farther from their regions take the whole map along
@@ -27,27 +27,27 @@ SPREAD = (0.7548777, 0.5698403)  # multiples of these cover a square evenly (Rob
 def arrange_regions(
     run: Run,
     regions: Regions,
-    sides: int,
+    tiles: type[Rows],
     shape: tuple[int, ...] | None,
     pins: Pins | None,
     mask: ArrayLike | None,
 ) -> Result:
     """Without a shape, pins name the rows and columns of the map that is made without them."""
-    given = _grid(sides, shape or (LONGEST_SIDE, LONGEST_SIDE))
+    given = _grid(tiles, shape or (LONGEST_SIDE, LONGEST_SIDE))
     pinned = restrictions(run.problem, given, pins, mask, 1).pinned
-    cost = Cost(regions, sides, lambda _: run.budget.stopped())
+    cost = Cost(regions, tiles.sides, lambda _: run.budget.stopped())
     is_free = shape is None and not pinned
     first = run if is_free else replace(run, budget=run.budget.share(0.5))
-    frame, at = _free_map(first, cost)
+    frame, at = _free_map(first, cost, tiles)
     if not is_free:
-        held = _positions(sides, given.cells(list(pinned.values())))
+        held = _positions(tiles, given.cells(list(pinned.values())))
         steps = (held - at[list(pinned)])[cost.inside[list(pinned)]]
         if shape is None:
             shift = _shift_to_pins(steps)
-            corner = _cells(sides, np.r_[at + shift, held]).max(axis=0)
-            given = _grid(sides, tuple((corner + 1 + MARGIN).tolist()))
+            corner = _cells(tiles, np.r_[at + shift, held]).max(axis=0)
+            given = _grid(tiles, tuple((corner + 1 + MARGIN).tolist()))
         allowed = restrictions(run.problem, given, pins, mask, 1)
-        usable = _positions(sides, given.cells(allowed.usable))
+        usable = _positions(tiles, given.cells(allowed.usable))
         move = Frame(np.ones(2), shift) if shape is None else _fitted(at, usable, steps)
         frame = Frame(move.scale, frame.shift * move.scale + move.shift)
         usable = usable[~np.isin(allowed.usable, list(allowed.pinned.values()))]
@@ -55,8 +55,8 @@ def arrange_regions(
         aims = [at * move.scale + move.shift] * starts
         frame, at = search(run, cost, places, list(pinned), [frame] * starts, aims)
         run.budget.cut_short = run.budget.cut_short or first.budget.cut_short
-    cells = _cells(sides, at)
-    grid = _grid(sides, shape or tuple((cells.max(axis=0) + 1).tolist()))
+    cells = _cells(tiles, at)
+    grid = _grid(tiles, shape or tuple((cells.max(axis=0) + 1).tolist()))
     allowed, assignment = restrictions(run.problem, grid, pins, mask, 1), grid.numbers(cells)
     frame = Frame(frame.scale, frame.shift + grid.centres(0))
     at, layout = grid.centres(assignment), allowed.usable.searchsorted(assignment)
@@ -74,10 +74,10 @@ def arrange_regions(
     )
 
 
-def _free_map(run: Run, cost: Cost) -> tuple[Frame, Floats]:
+def _free_map(run: Run, cost: Cost, tiles: type[Rows]) -> tuple[Frame, Floats]:
     """Its top row is row 0, and its leftmost column is column 0."""
-    sides, homes = cost.sides, cost.cartogram.targets
-    scale = np.full(2, 1.0 if sides == 4 else math.sqrt(ROW_STEP))
+    homes = cost.cartogram.targets
+    scale = np.full(2, math.sqrt(tiles.row_step))
     room = MARGIN + math.sqrt(len(homes)) / 10
     shift = np.array([room - homes[:, 0].min(), -room - homes[:, 1].max()]) * scale
     offsets = np.random.default_rng(run.seed).random(2)
@@ -86,12 +86,12 @@ def _free_map(run: Run, cost: Cost) -> tuple[Frame, Floats]:
         for k in range(stages(len(homes))[0][0])
     ]
     aims = list(map(cost.targets, frames))
-    shape = _cells(sides, aims[0]).max(axis=0) + math.ceil(room) + 2
-    cells = _positions(sides, np.argwhere(np.ones(shape)))
+    shape = _cells(tiles, aims[0]).max(axis=0) + math.ceil(room) + 2
+    cells = _positions(tiles, np.argwhere(np.ones(shape)))
     cells = cells[KDTree(aims[0]).query(cells)[0] < room + 1]
     frame, at = search(run, cost, _places(cells, np.empty((0, 2))), [], frames, aims)
     top = at[at[:, 1].argmax()]
-    shift = -top - (_cells(sides, at - top)[:, 1].min(), 0)
+    shift = -top - (_cells(tiles, at - top)[:, 1].min(), 0)
     return Frame(scale, frame.shift + shift), at + shift
 
 
@@ -119,20 +119,19 @@ def _fitted(at: Floats, usable: Floats, steps: Floats) -> Frame:
     return Frame(scale, usable.mean(axis=0) - scale * at.mean(axis=0))
 
 
-def _grid(sides: int, shape: tuple[int, ...]) -> Sites:
-    kind = Squares if sides == 4 else Hexagons
-    return kind(shape, kind(shape).span)
+def _grid(tiles: type[Rows], shape: tuple[int, ...]) -> Rows:
+    return tiles(shape, tiles(shape).span)
 
 
-def _positions(sides: int, cells: Ints) -> Floats:
+def _positions(tiles: type[Rows], cells: Ints) -> Floats:
     """East and north of cell (0, 0), so that more rows or columns move nothing."""
     row, column = cells.T
-    return np.c_[column, -row] * 1.0 if sides == 4 else np.c_[column + row % 2 / 2, -row * ROW_STEP]
+    return np.c_[column + row % 2 * tiles.stagger, -row * tiles.row_step]
 
 
-def _cells(sides: int, positions: Floats) -> Ints:
-    row = np.rint(-positions[:, 1] / (1 if sides == 4 else ROW_STEP))
-    return np.c_[row, np.rint(positions[:, 0] - (sides == 6) * (row % 2) / 2)].astype(np.int64)
+def _cells(tiles: type[Rows], positions: Floats) -> Ints:
+    row = np.rint(-positions[:, 1] / tiles.row_step)
+    return np.c_[row, np.rint(positions[:, 0] - row % 2 * tiles.stagger)].astype(np.int64)
 
 
 def _places(cells: Floats, pins: Floats) -> Places:
