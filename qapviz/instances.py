@@ -261,7 +261,11 @@ def _generated(name: str) -> Problem:
 
 
 def _files() -> dict[str, Path]:
-    files = [*_DATA.glob("matrices/*.csv"), *_DATA.glob("tables/*.csv")]
+    files = [
+        *_DATA.glob("matrices/*.csv"),
+        *_DATA.glob("tables/*.csv"),
+        *_DATA.glob("regions/*.geojson"),
+    ]
     return {file.stem: file for file in sorted(files)}
 
 

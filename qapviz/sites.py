@@ -268,7 +268,9 @@ class Rows(Sites):
     def __init__(self, shape: int | Sequence[int], width: float | None = None) -> None:
         sides = tuple(shape) if isinstance(shape, Iterable) else (shape, shape)
         if len(sides) != 2:
-            raise InputError(f"{self.kind.title()} need two numbers, of rows and of columns, not {shape!r}.")
+            raise InputError(
+                f"{self.kind.title()} need two numbers, of rows and of columns, not {shape!r}."
+            )
         self.shape = tuple(
             checks.whole_number(f"A side of the {self.kind}", side, 1, limits.LATTICE_SIDE)
             for side in sides
@@ -294,7 +296,9 @@ class Rows(Sites):
     def pitch(self) -> float:
         """The distance between adjacent cells."""
         if self.width is None:
-            raise InputError(f"The {self.kind} have no width yet. Give one, or use fitted(problem).")
+            raise InputError(
+                f"The {self.kind} have no width yet. Give one, or use fitted(problem)."
+            )
         return self.width / self.span
 
     def fitted(self, problem: Problem) -> Self:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist, squareform
@@ -32,9 +34,9 @@ def test_the_dissertations_sets(name, count, first):
 
 def test_bundled_data_loads_with_its_credit():
     sizes = {name: len(qv.instances.load(name)) for name in qv.instances.names()}
-    assert len(sizes) == 11
+    assert len(sizes) == 12
     assert (sizes["eurodist"], sizes["lesmis"], sizes["iris"]) == (21, 77, 150)
-    assert all("GPL" in (text := qv.instances.credit(name)) or "BSD" in text for name in sizes)
+    assert all(re.search("GPL|BSD|ISC", qv.instances.credit(name)) for name in sizes)
 
 
 def test_a_misspelt_name_gets_a_suggestion():

@@ -80,7 +80,7 @@ def read_regions(document: dict[str, Any], options: Options) -> Problem:
 
 
 def _features(document: dict[str, Any]) -> tuple[list[Feature], list[str]]:
-    arcs, notes, features = None, [], []
+    arcs, notes, features = None, list[str](), []
     try:
         if document["type"] == "Topology":
             arcs, (document, notes) = _Arcs(document), _layer(document["objects"])

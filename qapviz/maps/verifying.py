@@ -178,7 +178,10 @@ def _tiling(result: Map, problem: Problem) -> Check:
         if (given := result.details.get(name)) != count:
             text = f"The {name.replace('_', ' ')} are given as {given}, but are {count}."
             return Check("objective", False, text)
-    cost, usable = Cost(regions, sites.sides, lambda made: made >= stored["rounds"]), _allowed(result).usable
+    cost, usable = (
+        Cost(regions, sites.sides, lambda made: made >= stored["rounds"]),
+        _allowed(result).usable,
+    )
     frame = Frame(np.array(stored["scale"]), np.array(stored["shift"]))
     total = cost.total(frame, sites.centres(usable), usable.searchsorted(result.assignment))
     if not math.isclose(total, result.objective, rel_tol=1e-6, abs_tol=1e-6):

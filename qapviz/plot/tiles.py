@@ -1,17 +1,20 @@
 """The picture of an arrangement: a tile for each object, with row 0 on top."""
 
 import math
+import re
 import textwrap
 import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
 from matplotlib.text import Text
 from PIL import Image
 
 from qapviz.common.arrays import Bools, Floats, Ints
 from qapviz.maps.map import Map
+from qapviz.maps.summary import shares
 from qapviz.plot.backdrop import HEXAGON, SQUARE, draw_polygons, number_cells
 from qapviz.plot.colours import add_key
 from qapviz.plot.fanning import crowds
@@ -49,9 +52,30 @@ def centres(result: Map, row: Ints, column: Ints) -> Floats:
 
 
 def cell_outlines(result: Map) -> Floats:
-    """The corners of every usable cell."""
+    """The corners of every usable cell. The sea round a geographic map is left blank."""
     shape = HEXAGON if isinstance(result.sites, Hexagons) else SQUARE
-    return centres(result, *np.nonzero(usable_cells(result)))[:, None] + (1 - 2 * GAP) * shape
+    outlined = usable_cells(result) & (result.measure != "geography" or result.mask is not None)
+    return centres(result, *np.nonzero(outlined))[:, None] + (1 - 2 * GAP) * shape
+
+
+def tile_names(result: Map) -> list[str]:
+    """The short labels, where the result has them, and otherwise the labels."""
+    short = result.groups.get(str(result.details.get("short_labels")), result.labels)
+    return [
+        label if own is None else own if isinstance(own, str) else f"{own:.15g}"
+        for label, own in zip(result.labels, short, strict=True)
+    ]
+
+
+def tile_ids(labels: tuple[str, ...]) -> list[str]:
+    """Distinct names that are sound in SVG and CSS, such as tile-New_York."""
+    ids: dict[str, None] = {}
+    for label in labels:
+        name = "tile-" + re.sub(r"[^\w-]+", "_", label)
+        while name in ids:
+            name += "_"
+        ids[name] = None
+    return list(ids)
 
 
 def grid_span(result: Map) -> Floats:
@@ -121,13 +145,21 @@ def draw_tiles(ax: Axes, scene: Scene) -> list[str]:
     draw_polygons(ax, cell_outlines(result), gid="cells", **style)
     style["facecolors"] = colouring.rgba if colouring.title else PLAIN_TILE
     style["linewidths"] = 0.8 if (boxes[:, 3] < 0.6).any() and len(labelled) else 0
-    draw_polygons(ax, corners, gid="tiles", **style | {"edgecolors": [ax.get_facecolor()]})
+    if result.measure == "geography":
+        faces = colouring.rgba if colouring.title else [PLAIN_TILE] * len(corners)
+        for tile, face, name in zip(corners, faces, tile_ids(result.labels), strict=True):
+            ax.add_artist(Polygon(tile, facecolor=face, linewidth=0, gid=name, in_layout=False))
+    else:
+        draw_polygons(ax, corners, gid="tiles", **style | {"edgecolors": [ax.get_facecolor()]})
     if scene.images is not None:
         image = np.asarray(mosaic(scene, boxes, span))
         ax.imshow(image, extent=(left, right, bottom, top), zorder=2)
     add_key(ax, colouring, "s")
     if len(labelled):
         TileLabels(ax, scene, boxes, labelled)
+    if result.measure == "geography":
+        counts = (f"{name.capitalize()}: {text}." for name, text in shares(result).items())
+        return [*counts, *scene.map_notes]
     dpq = result.details.get("dpq")
     favour = f"Favours {result.details['favour']}{'' if dpq is None else f'; DPQ {dpq:.3f}'}."
     return [favour, *scene.map_notes]
@@ -153,7 +185,8 @@ class TileLabels(LabelArtist):
 
     def __init__(self, ax: Axes, scene: Scene, boxes: Floats, chosen: Ints) -> None:
         super().__init__(ax)
-        self.names = [shown(scene.result.labels[i]) for i in chosen]
+        names = tile_names(scene.result)
+        self.names = [shown(names[i]) for i in chosen]
         self.rooms = boxes[chosen, 2:] * 0.9
         style = literal(self.names)
         style |= {"ha": "center", "va": "center", "in_layout": False}

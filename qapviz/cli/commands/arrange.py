@@ -32,7 +32,8 @@ Favour = Annotated[
     ),
 ]
 Tiles = Annotated[
-    str | None, typer.Option(help="squares (the default) or hexagons.", rich_help_panel=options.PLACES)
+    str | None,
+    typer.Option(help="squares (the default) or hexagons.", rich_help_panel=options.PLACES),
 ]
 ShortLabels = Annotated[
     str | None,
@@ -98,7 +99,11 @@ def arrange(
     own: dict[str, Any] = {"gap": gap, "node_limit": node_limit}
     own |= parse_settings(settings.replace(":", ",")) if settings else {}
     usable = None if mask is None else read_mask(mask)
-    if (sites or "").lower() == options.HEXAGONS and tiles is None and not Path(sites or "").exists():
+    if (
+        (sites or "").lower() == options.HEXAGONS
+        and tiles is None
+        and not Path(sites or "").exists()
+    ):
         sites, tiles = None, options.HEXAGONS
     has_grid = not (grid is None and width is None and sites is None and mask is None)
     on_globe = arranging.takes_places(favour, tiles, has_grid, method, capacity)

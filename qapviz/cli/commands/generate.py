@@ -14,7 +14,7 @@ import typer
 from qapviz import instances
 from qapviz.cli.console import note
 from qapviz.errors import InputError
-from qapviz.io.writing import check_output, write_csv
+from qapviz.io.writing import check_output, replacing, write_csv
 from qapviz.problem import Problem
 
 
@@ -26,7 +26,8 @@ def generate(
     r: Annotated[int | None, typer.Option("--r", "-r", help="Their dimensions (3).")] = None,
     seed: Annotated[int | None, typer.Option(help="Of the generated points (0).")] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A .csv file; by default, standard output.")
+        Path | None,
+        typer.Option(help="A .csv file (.geojson for regions); by default, standard output."),
     ] = None,
 ) -> None:
     """List the bundled data, or write a bundled or generated instance as CSV."""
@@ -36,13 +37,16 @@ def generate(
         return
     if name is not None and given:
         raise InputError(f"Give either the name {name} or --m, --r and --seed, not both.")
-    if out is not None:
-        check_output(out, (".csv",))
     problem = instances.generate(**given) if name is None else _load(name)
+    if out is not None:
+        check_output(out, (".csv" if problem.regions is None else ".geojson",))
     rows: Iterator[list[object]]
     if problem.name in instances.names():
         note(f"{problem.name}: {instances.credit(problem.name)}")
         text = instances._file(problem.name).read_text(encoding="utf-8")
+        if problem.regions is not None:
+            _write_text(out, text)
+            return
         rows = (list(row) for row in csv.reader(text.splitlines()))
     else:
         matrix = problem.dissimilarities
@@ -54,6 +58,14 @@ def generate(
         csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
     else:
         write_csv(out, rows)
+
+
+def _write_text(out: Path | None, text: str) -> None:
+    if out is None:
+        sys.stdout.write(text)
+        return
+    with replacing(out) as temporary:
+        temporary.write_text(text, encoding="utf-8")
 
 
 def _load(name: str) -> Problem:

@@ -158,9 +158,22 @@ struct TileArrays {
                             [&](int32_t cell) { return cell >= kEmpty && cell < int(cells); }),
             "each cell needs those around it");
     const auto [corner, parted, stretch, farthest, bearing, displacement, strait, hole] = weights;
-    return {borders.partners(regions), orders.partners(regions), table(shores), landmass.data(),
-            inside.data(), table(around), table(targets), table(off_land),
-            corner, parted, stretch, farthest, bearing, displacement, strait, hole};
+    return {borders.partners(regions),
+            orders.partners(regions),
+            table(shores),
+            landmass.data(),
+            inside.data(),
+            table(around),
+            table(targets),
+            table(off_land),
+            corner,
+            parted,
+            stretch,
+            farthest,
+            bearing,
+            displacement,
+            strait,
+            hole};
   }
 };
 
@@ -252,10 +265,14 @@ void bind_swaps(nb::module_& module) {
       .def(nb::init<Input<double, 3>, Input<double, 3>, Input<double, 2>>(), "among_objects"_a,
            "among_cells"_a, "unary"_a);
   nb::class_<PartnerArrays>(module, "Partners")
-      .def(nb::init<Input<int32_t, 1>, Input<int32_t, 1>, Input<float, 2>>(), "first"_a, "partner"_a, "terms"_a);
+      .def(nb::init<Input<int32_t, 1>, Input<int32_t, 1>, Input<float, 2>>(), "first"_a,
+           "partner"_a, "terms"_a);
   nb::class_<TileArrays>(module, "Tiles")
-      .def(nb::init<PartnerArrays, PartnerArrays, Input<float, 2>, Input<int32_t, 1>, Input<float, 1>, Input<int32_t, 2>, Input<float, 2>, Input<float, 2>, std::array<float, 8>>(),
-           "borders"_a, "orders"_a, "shores"_a, "landmass"_a, "inside"_a, "around"_a, "targets"_a, "off_land"_a, "weights"_a);
+      .def(nb::init<PartnerArrays, PartnerArrays, Input<float, 2>, Input<int32_t, 1>,
+                    Input<float, 1>, Input<int32_t, 2>, Input<float, 2>, Input<float, 2>,
+                    std::array<float, 8>>(),
+           "borders"_a, "orders"_a, "shores"_a, "landmass"_a, "inside"_a, "around"_a, "targets"_a,
+           "off_land"_a, "weights"_a);
   nb::class_<WalkArrays>(module, "Walks")
       .def(nb::init<Input<int32_t, 1>, int64_t, int, bool, uint64_t, int>(), "room"_a, "steps"_a,
            "tenure"_a, "precise"_a, "seed"_a, "threads"_a);

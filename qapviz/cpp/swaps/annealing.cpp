@@ -155,7 +155,8 @@ Found anneal_each(const Board& board, const Terms& terms, Table<int32_t> starts,
   std::atomic<int64_t> swept{0};
   const auto task = [&](int64_t start, int, const Stop& stop) {
     vectorised([&] {
-      Annealer<Cost> annealer(board, of_start(terms, int(start)), starts[start], Random(schedule.seed, start), stop);
+      Annealer<Cost> annealer(board, of_start(terms, int(start)), starts[start],
+                              Random(schedule.seed, start), stop);
       annealer.run(schedule.temperatures[start], sweeps, swept);
       std::copy_n(annealer.best().begin(), starts.columns,
                   annealed.layouts.begin() + start * starts.columns);

@@ -20,10 +20,10 @@ struct TileTerms {
   Partners borders, orders;
   Table<float> shores;  // regions x sides: the cost of having a tile on that side
   const int32_t* landmass;
-  const float* inside;     // for each region, 1 if it must keep within the outline
-  Table<int32_t> around;   // for each cell, those at its sides, then at its corners, or kEmpty
-  Table<float> targets;    // for each start, x and y of every region
-  Table<float> off_land;   // for each start, the cost of each cell
+  const float* inside;    // for each region, 1 if it must keep within the outline
+  Table<int32_t> around;  // for each cell, those at its sides, then at its corners, or kEmpty
+  Table<float> targets;   // for each start, x and y of every region
+  Table<float> off_land;  // for each start, the cost of each cell
   float corner, parted, stretch, farthest, bearing, displacement, strait, hole;
 
   TileTerms of_start(int start) const {

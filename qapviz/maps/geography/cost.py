@@ -92,7 +92,9 @@ class Cost:
         steps = at[self.borders.ends[:, 0]] - at[self.borders.ends[:, 1]]
         lengths = np.hypot(*steps.T)
         apart = w.parted + w.stretch * np.minimum(lengths, w.farthest)
-        total = self.borders.weights @ np.where(lengths > TOUCHING, apart, w.corner * (lengths > 1.1))
+        total = self.borders.weights @ np.where(
+            lengths > TOUCHING, apart, w.corner * (lengths > 1.1)
+        )
         total += w.bearing * (1 - (steps * self.borders.directions).sum(axis=1) / lengths).sum()
         steps = at[self.orders.ends[:, 0]] - at[self.orders.ends[:, 1]]
         total += self.orders.weights @ (steps.round(3) * self.orders.directions < 0).any(axis=1)
@@ -105,6 +107,7 @@ class Cost:
         touching = others[layout] >= 0
         foreign = touching & (self.landmass[others[layout]] != self.landmass[:, None])
         total += w.strait * (foreign.sum() + foreign[:, : self.sides].sum()) / 4
+        total -= np.minimum(self.shores, 0).sum()  # so that no map costs less than 0
         return float(total + self.shores[(touching & ~foreign)[:, : self.sides]].sum())
 
 
@@ -118,12 +121,12 @@ def tallies(regions: Regions, at: Floats) -> dict[str, int]:
             (x[band, None] < x) & (y[band, None] > y) | (x[band, None] > x) & (y[band, None] < y)
             for x, y in zip(drawn, true, strict=True)
         )
-        reversals += np.count_nonzero(east | north)
+        reversals += int(np.count_nonzero(east | north))
     return {
         "borders": len(steps),
         "borders_kept": int((np.hypot(*steps.T) < TOUCHING).sum()),
         "directions": count * (count - 1) // 2,
-        "directions_reversed": int(reversals) // 2,
+        "directions_reversed": reversals // 2,
     }
 
 

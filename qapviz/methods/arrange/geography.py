@@ -62,7 +62,9 @@ def arrange_regions(
     at, layout = grid.centres(assignment), allowed.usable.searchsorted(assignment)
     details = {"favour": "geography", **tallies(regions, at)}
     details["cartogram"] = {"rounds": cost.cartogram.rounds, **_listed(frame)}
-    found = replace(run, restrictions=allowed).on_sites(grid, assignment, details=details, sampled=True)
+    found = replace(run, restrictions=allowed).on_sites(
+        grid, assignment, details=details, sampled=True
+    )
     objective = cost.total(frame, grid.centres(allowed.usable), layout)
     return replace(
         found,

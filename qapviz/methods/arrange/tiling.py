@@ -48,7 +48,9 @@ def search(
     regions = cost.shores.astype("f4", "C"), cost.landmass.astype("i4"), cost.inside.astype("f4")
 
     def anneal(run: Run, own: Ints, starts: Ints, sweeps: int, hot: float) -> tuple[Ints, Floats]:
-        terms = kernels.Tiles(borders, orders, *regions, around, targets[own], off_land[own], WEIGHTS)
+        terms = kernels.Tiles(
+            borders, orders, *regions, around, targets[own], off_land[own], WEIGHTS
+        )
         annealer = Annealer(run, places, terms, similar, "tiles", nearby, len(cost.ways) + 1)
         return annealer.anneal(starts, np.tile(np.geomspace(hot, COLD, sweeps), (len(own), 1)))
 
@@ -81,7 +83,9 @@ def _by_rows(pairs: Pairs, count: int) -> kernels.Partners:
     )
 
 
-def _first_layout(cost: Cost, places: Places, pinned: list[int], frame: Frame, aims: Floats) -> Ints:
+def _first_layout(
+    cost: Cost, places: Places, pinned: list[int], frame: Frame, aims: Floats
+) -> Ints:
     """The cells that are on land or near a region, matched to the regions by least movement."""
     layout, cells = np.empty(len(aims), np.int64), places.open_cells
     layout[pinned] = places.open_count + np.arange(len(pinned))

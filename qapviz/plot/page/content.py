@@ -120,6 +120,7 @@ def _tiles(scene: Scene) -> dict[str, Any]:
     return {
         "tiles": _polygons(corners),
         "boxes": boxes,
+        "shortLabels": tiles.tile_names(result) if "short_labels" in result.details else None,
         "outlines": _polygons(tiles.cell_outlines(result)),
         "frame": tiles.grid_span(result).tolist(),
         "numbered": numbered if result.coordinates.shape[1] == 2 else None,

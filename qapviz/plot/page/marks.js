@@ -86,11 +86,12 @@ function drawTiles(pen, visible, { scale: cell, toScreen }) {
       drawThumbnail(pen, i, left + border, top + border, width - 2 * border, height - 2 * border);
     } else if (height > 9 && width > 20) {
       pen.font = FONT;
-      const fitting = (12 * 0.92 * width) / pen.measureText(labels[i]).width;
+      const name = (data.shortLabels ?? labels)[i];
+      const fitting = (12 * 0.92 * width) / pen.measureText(name).width;
       const size = Math.min(14, fitting, 0.8 * height);
       pen.font = FONT.replace("12", size.toFixed(1));
       pen.fillStyle = pen.globalAlpha === 1 && isDark(colourOf(i)) ? "white" : "black";
-      if (size >= 6) pen.fillText(labels[i], xs[i], ys[i]);
+      if (size >= 6) pen.fillText(name, xs[i], ys[i]);
     }
   }
   Object.assign(pen, { font: FONT, textAlign: "left", globalAlpha: 1 });
