@@ -1,5 +1,6 @@
 """qv.compare."""
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -99,6 +100,8 @@ def compare(
     0.0
     """
     entrants = plan.as_entrants(methods, options, time_limit, checks.flag("equal_time", equal_time))
+    if not isinstance(maps, bool | str | os.PathLike | None):
+        raise InputError(f"maps must be True, False or the path of a folder, not {maps!r}.")
     named = plan.as_problems(problems)
     jobs = plan.jobs(named, entrants, plan.as_seeds(seeds, seed), maps not in (None, False))
     threads = thread_count(threads)
@@ -120,7 +123,7 @@ def compare(
                 for finished in running.finished(to_run, executor, budget):
                     if finished is not None:
                         tally.add(*finished)
-                    tally.save(if_due=executor is not None)
+                    tally.save()
                     budget.report(Progress("runs", len(tally.rows), len(jobs)))
         except ExecutorLost as error:
             lost = str(error)
@@ -166,9 +169,9 @@ class _Tally:
         if self._record is not None:
             self._record.add(job, self.rows[job])
 
-    def save(self, *, if_due: bool) -> None:
+    def save(self) -> None:
         if self._record is not None:
-            self._record.save(if_due=if_due)
+            self._record.save(if_due=True)
 
     def frame(self) -> pd.DataFrame:
         done = [job for job in self._jobs if job in self.rows]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-PAGE_ROWS = 30  # a plain tabular needs no package, but cannot break across pages
+PAGE_ROWS = 28  # a plain tabular needs no package, but cannot break across pages
 PERCENTAGES = ("above_best", "above_best_sd", "above_best_max", "above_optimum")
 HEADINGS = {
     "objective_sd": "sd",
@@ -54,6 +54,7 @@ class Section:
     paragraphs: list[str]
     table: pd.DataFrame | None = None
     figure: str | None = None  # the name of its files, without the suffix
+    new_page: bool = False
 
 
 def markdown(title: str, sections: list[Section]) -> str:
@@ -68,6 +69,7 @@ def markdown(title: str, sections: list[Section]) -> str:
 def latex(title: str, sections: list[Section]) -> str:
     parts = [f"{PREAMBLE}\\section*{{{latex_text(title)}}}"]
     for one in sections:
+        parts += ["\\clearpage"] * one.new_page
         parts += [f"\\subsection*{{{one.heading}}}", *map(latex_text, one.paragraphs)]
         parts += [] if one.table is None else [latex_table(one.table, "\\fitted").rstrip()]
         size = r"width=\linewidth, height=0.8\textheight, keepaspectratio"
@@ -131,6 +133,7 @@ def _parts(table: pd.DataFrame) -> list[tuple[str, list[list[str]], list[bool]]]
         own = own.drop(columns="division", errors="ignore")
         if len(own):
             idle = [name for name in ("failed", "proved") if name in own and not own[name].any()]
+            idle += ["best", "worst"] * bool("best" in own and own["runs"].max() == 1)
             own = own.drop(columns=idle).dropna(axis=1, how="all")
         head = [HEADINGS.get(name, name.replace("_", " ")) for name in own.columns]
         columns = [[_spelt(name, value) for value in own[name]] for name in own.columns]

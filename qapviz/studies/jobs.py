@@ -59,7 +59,9 @@ class Job:
             result, course, restarts = self._solved()
         except KeyboardInterrupt:
             return Outcome(self._row(status=Status.INTERRUPTED))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
+            if isinstance(error, SystemExit) and _is_ours(error):  # from a handler of SIGTERM
+                raise
             return self.failure(error)
         measured = ("objective", "stress", "seconds", "bound", "frequency", "measure")
         counted = (*COUNTS, "nodes", "descent_seconds")
@@ -174,6 +176,11 @@ def _thinned(course: Course) -> Course:
 def _number(value: object) -> object:
     """A user's details may hold anything under the names of our counts."""
     return value if isinstance(value, int | float | np.number) else None
+
+
+def _is_ours(error: BaseException) -> bool:
+    *_, (last, _) = traceback.walk_tb(error.__traceback__)
+    return not _is_users(last.f_code.co_filename)
 
 
 def _is_users(file: str) -> bool:

@@ -179,12 +179,13 @@ def _entrant(
     options = {name: value for name, value in shared.items() if name in method.options} | own
     if "sites" in options and "lattice" in options and not {"sites", "lattice"} <= own.keys():
         del options["sites" if "lattice" in own else "lattice"]
-    if "sites" in shared and method.place == "lattice" and "lattice" not in options:
+    default_lattice = _settle_sites(method, options)
+    unserved = "sites" in options or ("sites" in shared and default_lattice)
+    if method.place == "lattice" and unserved:
         raise InputError(
             f"The method {method.name!r} needs a square lattice, and cannot use the sites. Leave "
             "it out, or give it a lattice."
         )
-    default_lattice = _settle_sites(method, options)
     if functions.is_path(options.get("model")):
         options["model"] = functions.resolve(options["model"])
     if absent := [name for name in method.required if name not in (*options, *PLACES)]:

@@ -31,7 +31,7 @@ HEADERS = {
     name: [*columns, "fingerprint", "format"]
     for name, columns in (("qapviz-comparison-1", FIRST_COLUMNS), (FORMAT, COLUMNS))
 }
-SAVE_SECONDS = 0.5  # the least time between two writes
+QUICK_SECONDS = 0.01  # a file that takes longer to write is given a twentieth of the time
 
 
 class Fingerprints:
@@ -85,7 +85,8 @@ class Record:
         lines = ([*(row[name] for name in header[:-1]), FORMAT] for row in self._rows.values())
         write_csv(self._path, [header, *lines])
         self._unsaved = False
-        self._next_save = started + max(SAVE_SECONDS, 20 * (time.perf_counter() - started))
+        spent = time.perf_counter() - started
+        self._next_save = started + 20 * spent * (spent > QUICK_SECONDS)
 
 
 @contextmanager

@@ -182,11 +182,11 @@ class Report:
             Section("By method", list(filter(None, summary)), self.by_method),
             Section("Paired tests", [tests], self.tests),
             *(
-                Section(heading, [caption], figure=name)
+                Section(heading, [caption], figure=name, new_page=True)
                 for (heading, caption), name in zip(captions.items(), FIGURES, strict=True)
             ),
-            Section("Settings", machines, self.settings[["method", "options"]]),
-            Section("By instance", ["Means and spread over the seeds."], self.by_instance),
+            Section("Settings", machines, self.settings[["method", "options"]], new_page=True),
+            Section("By instance", ["Means and spread over the seeds."], self.by_instance, new_page=True),
         ]
 
 

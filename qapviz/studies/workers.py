@@ -106,9 +106,12 @@ def serve(descriptor: int, parent: int) -> None:
     connection = Connection(descriptor)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     threading.Thread(target=_die_with, args=[parent], daemon=True).start()
-    with suppress(EOFError, OSError):
-        while True:
-            connection.send_bytes(_answer(connection.recv_bytes()))
+    try:
+        with suppress(EOFError, OSError):
+            while True:
+                connection.send_bytes(_answer(connection.recv_bytes()))
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _answer(message: bytes) -> bytes:

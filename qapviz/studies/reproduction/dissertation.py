@@ -76,8 +76,8 @@ ENTRANTS: dict[str, dict[str, Any]] = {
     },
 }
 
-TEN_POINTS = [Set(10, 2)]
-FEW_POINTS = [Set(m, 2) for m in (5, 10, 15, 20)]
+TEN_POINTS = [Set(10, 2, 5)]
+FEW_POINTS = [Set(m, 2, 5) for m in (5, 10, 15, 20)]
 PLANAR = [Set(m, 2) for m in (50, 100, 150)]
 SETS_1_TO_9 = [Set(m, r) for r in (3, 4, 5) for m in (50, 100, 150)]
 SETS_10_TO_18 = [Set(m, r) for r in (3, 4, 5) for m in (150, 300, 500)]
@@ -153,7 +153,7 @@ STUDIES = {
               "Section 5.3.1",
               ratio("seconds", "ip-unreduced", "ip-lp"), each_below(1.5), few(PLANAR), [nan] * 3),
         Claim("IRNS is faster than IRN (IRN's time over IRNS's)", "Tables 5.6 and 5.7",
-              ratio("seconds", "irn-unreduced", "irns-unreduced"), each_above(1), few(PLANAR),
+              ratio("seconds", "irn-unreduced", "irns-unreduced"), each_above(1), few(PLANAR, 2),
               [1.26, 1.28, 1.60], slow=True),
         Claim("IRNS is much slower than DACN (its time over DACN's)", "Tables 4.7 and 5.8",
               ratio("seconds", "irns-unreduced", "dacn"), each_above(2), few(SETS_1_TO_9[:3], 1),
