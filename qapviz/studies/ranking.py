@@ -121,6 +121,10 @@ def _divisions(runs: pd.DataFrame) -> pd.Series:
     names = pd.Series(
         [", ".join(filter(None, [space, *map(AIMS.get, aim)])) for space, *aim in aims], dtype=str
     )
+    # A run of another program that names no space joins its instance's, if that has only one.
+    stated = names.where(runs["space"] != "").groupby(runs["instance"])
+    joins = (runs["space"] == "") & (stated.transform("nunique") == 1)
+    names = names.mask(joins, stated.transform("first"))
     # Only a map shows where a method's maps lie, so a failed run joins the method's other runs.
     known = names.where(runs["status"] != FAILED)
     for keys in (["method", "instance"], ["method", "criterion", "scaling", "measure"]):

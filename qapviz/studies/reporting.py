@@ -186,7 +186,9 @@ class Report:
                 for (heading, caption), name in zip(captions.items(), FIGURES, strict=True)
             ),
             Section("Settings", machines, self.settings[["method", "options"]], new_page=True),
-            Section("By instance", ["Means and spread over the seeds."], self.by_instance, new_page=True),
+            Section(
+                "By instance", ["Means and spread over the seeds."], self.by_instance, new_page=True
+            ),
         ]
 
 

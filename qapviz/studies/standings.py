@@ -44,7 +44,7 @@ def standings(runs: pd.DataFrame) -> str:
     for division, own in divisions:
         lines = _lines(own, runs)
         headings |= set(lines[0])
-        text += [f"Maps: {division}"] * (len(divisions) > 1) + [*aligned(lines), ""]
+        text += [f"Maps: {division or 'not stated'}"] * (len(divisions) > 1) + [*aligned(lines), ""]
     explained = [
         name.ljust(INDENT) + meaning for name, meaning in MEANINGS.items() if name in headings
     ]
@@ -110,7 +110,7 @@ def _lines(table: pd.DataFrame, runs: pd.DataFrame) -> list[list[str]]:
         if np.isfinite(table[name]).any() or name == "above_best":
             columns[heading] = [spell(x) if np.isfinite(x) else "-" for x in table[name]]
     columns["wins"] = [f"{row.wins} of {row.contests}" for row in table.itertuples()]
-    columns["seconds"] = [f"{x:,.3f}" for x in table["seconds"]]
+    columns["seconds"] = [f"{x:,.3f}" if np.isfinite(x) else "-" for x in table["seconds"]]
     named = runs["settings"].str.partition(" ")[0] == "method=" + runs["method"]
     ours = set(runs["method"][named])  # and not another method under a built-in one's name
     columns[""] = [NAMED[label].summary if label in ours else "" for label in table["method"]]

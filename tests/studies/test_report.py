@@ -122,6 +122,12 @@ def test_only_like_is_ranked_against_like():
     assert tests[["first", "second"]].to_numpy().tolist() == [["dacq", "exact"], ["nlim", "comb"]]
 
 
+def test_another_programs_run_joins_the_only_space_of_its_instance():
+    theirs = runs_of(other=[1.0]).assign(instance="m6-r3-seed0")
+    tests = qv.report(pd.concat([serial("m6-r3", ["dacn"]), theirs])).tests
+    assert tests[["first", "second", "losses"]].to_numpy().tolist() == [["dacn", "other", 1]]
+
+
 def test_an_unfinished_proof_certifies_by_its_bound():
     runs = serial("m12-r3", ["dacq", "exact"], lattice=4, node_limit=500, seeds=1)
     optimum = qv.solve(qv.instances.generate(12), "exact", lattice=4).objective

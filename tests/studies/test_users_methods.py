@@ -131,6 +131,12 @@ def test_a_users_bug_comes_back_with_its_traceback_and_costs_no_other_run(mine, 
     assert qv.report("runs.csv").by_method["failed"].tolist() == [0, 1]
 
 
+def test_a_method_that_exits_fails_only_its_own_run():
+    with pytest.warns(UserWarning, match="SystemExit: 3"):
+        runs = serial(SMALL[0], [lambda run: sys.exit(3), "dacn"])
+    assert list(runs["status"]) == ["failed", "converged"]
+
+
 def test_a_function_that_cannot_travel_runs_here():
     lock = threading.Lock()
 

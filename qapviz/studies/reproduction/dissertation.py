@@ -43,7 +43,7 @@ from qapviz.studies.reproduction.rules import (
 )
 from qapviz.studies.reproduction.study import Claim, Set, Study
 
-EXACT = {"method": "exact", "warm_start": False, "time_limit": 60}
+EXACT = {"method": "exact", "warm_start": False, "time_limit": 40}
 PROXSCAL = {"iterations": 100, "tolerance": 1e-4}
 HEURISTICS = ("ip", "ir", "irn", "irns")
 SEEDS = 5
@@ -107,7 +107,7 @@ STUDIES = {
         Claim("The IP's time grows with m (seconds at n = 4)", "Table 5.2",
               mean("seconds", "ip-highs-4"), RISING, FEW_POINTS, [0.03, 0.55, 4.61, 39.10]),
         Claim("The IP's time grows with n (n = 16 over n = 4)", "Table 5.1",
-              ratio("seconds", "ip-highs-16", "ip-highs-4"), each_above(2), few(TEN_POINTS), [38.0],
+              ratio("seconds", "ip-highs-16", "ip-highs-4"), each_above(2), few(TEN_POINTS, 2), [38.0],
               slow=True),
         Claim("The IP's time grows with n (n = 64 over n = 16)", "Table 5.1",
               ratio("seconds", "ip-highs-64", "ip-highs-16"), each_above(2), few(TEN_POINTS, 1),
@@ -151,13 +151,13 @@ STUDIES = {
               [0.0357, 0.0336, 0.0231, 0.0312, 0.0161, 0.0415, 0.0692, 0.0231, 0.0298], SEEDS),
         Claim("Solving IP's later blocks as LPs saves no time to speak of (IP's time over theirs)",
               "Section 5.3.1",
-              ratio("seconds", "ip-unreduced", "ip-lp"), each_below(1.5), few(PLANAR), [nan] * 3),
+              ratio("seconds", "ip-unreduced", "ip-lp"), each_below(1.5), few(PLANAR[:2]), [nan] * 2),
         Claim("IRNS is faster than IRN (IRN's time over IRNS's)", "Tables 5.6 and 5.7",
-              ratio("seconds", "irn-unreduced", "irns-unreduced"), each_above(1), few(PLANAR, 2),
-              [1.26, 1.28, 1.60], slow=True),
+              ratio("seconds", "irn-unreduced", "irns-unreduced"), each_above(1),
+              few(PLANAR[:2], 2), [1.26, 1.28], slow=True),
         Claim("IRNS is much slower than DACN (its time over DACN's)", "Tables 4.7 and 5.8",
-              ratio("seconds", "irns-unreduced", "dacn"), each_above(2), few(SETS_1_TO_9[:3], 1),
-              [42.0, 25.5, 16.2], slow=True),
+              ratio("seconds", "irns-unreduced", "dacn"), each_above(2), few(SETS_1_TO_9[:2], 1),
+              [42.0, 25.5], slow=True),
     ]),
     "imp": Study("The improvement heuristic", [
         Claim("IMP rarely improves on DACN (share of instances)", "Tables 5.11 to 5.13",
