@@ -97,3 +97,10 @@ def random_flows(seed, m, n=None, density=0.7):
     rng = np.random.default_rng(seed)
     flows = rng.integers(1, 10, (m, m)) * (rng.random((m, m)) < density)
     return qv.Problem.from_flows(flows, rng.integers(0, 10, (n or m, n or m)))
+
+
+def classical_map(given):
+    """Torgerson's scaling in the plane."""
+    centring = np.eye(len(given)) - 1 / len(given)
+    values, vectors = np.linalg.eigh(centring @ -np.square(given) @ centring / 2)
+    return vectors[:, :-3:-1] * np.sqrt(values[:-3:-1])

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.manifold import ClassicalMDS
+from oracles import classical_map
 
 import qapviz as qv
 
@@ -17,7 +17,7 @@ VARIABLES = Path(__file__).parents[1] / "instances/variables/dune.csv"
 def dune():
     """cmdscale's map, with the first site negative on both axes."""
     problem = qv.instances.load("dune", metric="bray")
-    points = ClassicalMDS(metric="precomputed").fit_transform(problem.dissimilarities)
+    points = classical_map(problem.dissimilarities)
     return qv.score(problem, -points * np.sign(points[0]))
 
 

@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 import oracles
 import pytest
+from oracles import classical_map
 from scipy.spatial.distance import cdist, pdist
-from sklearn.manifold import ClassicalMDS
 
 import qapviz as qv
 from qapviz._core import continuous as kernels
@@ -79,7 +79,7 @@ def test_classical_axes_agree_with_scikit_learn(m):
     points = np.random.default_rng(0).normal(size=(m, 6)) * np.arange(1, 7)
     pairs = scaled_pairs(qv.Problem.from_points(points))
     ours = classical_axes(pairs, 2, np.random.default_rng(0)) * pairs.length_unit
-    np.testing.assert_allclose(abs(ours), abs(ClassicalMDS().fit_transform(points)), atol=1e-2)
+    np.testing.assert_allclose(abs(ours), abs(classical_map(cdist(points, points))), atol=1e-2)
 
 
 def test_threads_within_one_descent_do_not_change_the_map():

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from oracles import classical_map
 from scipy.optimize import isotonic_regression, minimize
 from scipy.spatial.distance import cdist, pdist, squareform
-from sklearn.manifold import ClassicalMDS
 
 import qapviz as qv
 from qapviz.maps import disparities, scoring
@@ -69,7 +69,7 @@ def test_any_map_is_scored_by_the_formula(kind, seed, objects, levels, dimension
 )
 def test_the_classical_map_of_dune_has_the_stress_that_vegan_prints(kind, printed):
     problem = qv.instances.load("dune", metric="bray", **KINDS[kind])
-    points = ClassicalMDS(metric="precomputed").fit_transform(problem.dissimilarities)
+    points = classical_map(problem.dissimilarities)
     assert qv.score(problem, points).stress1 == pytest.approx(printed, abs=1e-8)
 
 
