@@ -1,5 +1,6 @@
 """No bound exceeds a known optimum: seeded cases with weights, pins and masks, cut short."""
 
+import inspect
 import itertools
 import json
 import math
@@ -14,10 +15,22 @@ from harness import arguments, print_table, released
 from scipy.spatial.distance import pdist, squareform
 
 import qapviz as qv
+from qapviz.solvers.groups import GroupBound
+from qapviz.solvers.interface import Settings
+from qapviz.solvers.prover import prove
 from qapviz.subproblem import Subproblem
 
 # A lattice, and the range of the number of objects on it.
 SIZES = [((2, 2), 14, 34), ((7,), 12, 18), ((3, 3), 12, 19), ((2, 2, 2), 12, 17), ((5, 5), 8, 13)]
+
+RELEASE_SCRIPT = """
+from __future__ import annotations
+import numpy as np, qapviz as qv
+from scipy.spatial.distance import pdist, squareform
+SIZES = {sizes}
+{source}
+print([optimum(seed) for seed in range({cases})])
+"""
 
 
 def case(seed: int) -> tuple[qv.Problem, dict[str, Any]]:
@@ -51,10 +64,6 @@ def optimum(seed: int) -> float:
 
 def bounds_cut_short(seed: int) -> Iterator[tuple[str, float]]:
     """Each way of stopping, at a random point, with the bound that it leaves."""
-    from qapviz.solvers.groups import GroupBound
-    from qapviz.solvers.interface import Settings
-    from qapviz.solvers.prover import prove
-
     rng = np.random.default_rng([seed, 1])
     problem, options = case(seed)
     for way, value in ("node_limit", int(10 ** rng.uniform(0, 4))), ("gap", rng.uniform(0, 0.5)):
@@ -69,9 +78,9 @@ def bounds_cut_short(seed: int) -> Iterator[tuple[str, float]]:
 
 def main(cases: int) -> None:
     """The optima are the last release's, so that the solver does not mark its own work."""
-    command = [sys.executable, __file__, "--cases", str(cases), "--optima"]
-    environment = released() | {"PYTHONSAFEPATH": ""}
-    optima = json.loads(subprocess.check_output(command, env=environment))
+    source = "".join(map(inspect.getsource, (case, optimum)))
+    script = RELEASE_SCRIPT.format(sizes=SIZES, source=source, cases=cases)
+    optima = json.loads(subprocess.check_output([sys.executable, "-c", script], env=released()))
     tried, short, wrong = Counter[str](), Counter[str](), Counter[str]()
     for seed, best in enumerate(optima):
         assert math.isclose(optimum(seed), best, rel_tol=1e-9), seed
@@ -96,9 +105,5 @@ def main(cases: int) -> None:
 if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--cases", type=int, default=1000)
-    parser.add_argument("--optima", action="store_true", help="only print the optima")
     chosen = parser.parse_args()
-    if chosen.optima:
-        print(json.dumps([optimum(seed) for seed in range(chosen.cases)]))
-    else:
-        main(5 if chosen.quick else chosen.cases)
+    main(5 if chosen.quick else chosen.cases)

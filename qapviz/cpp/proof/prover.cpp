@@ -22,7 +22,6 @@ constexpr double kSearchPerBound = 30;  // while the proof is in sight
 constexpr double kBoundPerPlan = 15;    // while it is not
 constexpr double kOutOfSight = 3000;    // of what is foreseen to what has been planned
 constexpr double kTurnGrowth = 4;
-constexpr double kLastTurn = 20;       // of all that is left to a turn that is made the last
 constexpr double kLeaderShare = 0.85;  // of a turn, for the means that has the better bound
 
 constexpr size_t kManyObjects = 250;
@@ -99,17 +98,20 @@ void Prover::plan_and_search(Planner& planner) {
     foreseen = plan.work;
 
     const double needed = plan.work / aim_.threads, left = horizon();
-    const bool worth_it = needed <= kSearchPerPlan * planned || needed > left / 2;
-    const bool ready = worth_it && needed < left;
-    const bool in_sight = left < kInfinity ? needed < left * (planned < left / 10 ? 30 : 1)
-                                           : needed < kOutOfSight * planned;
-    const double due = ready      ? needed / kSearchPerBound
-                       : in_sight ? planned * kSearchPerPlan / kSearchPerBound
-                                  : planned * bound_per_plan;
-    if (due - bounded >= turn) {
-      while (due - bounded >= kTurnGrowth * turn) turn *= kTurnGrowth;
-      // Only the last turn counts in the end, so it takes all the time that is left.
-      raise_bound(planner, !in_sight && kLastTurn * turn > left ? 0.9 * left : turn);
+    const bool worth_it = needed <= kSearchPerPlan * planned || needed > left / 3;
+    const bool ready = worth_it && needed < 0.7 * left;
+    // Early plans can be a thousand times too long, so the proof is not given up on their word.
+    const bool given_up = needed >= 0.7 * left && planned > left / (needed > 30 * left ? 20 : 8);
+    // A search that may not end in time should leave a good bound.
+    double due = ready ? needed / (needed > left / 4 ? 5 : kSearchPerBound)
+                       : planned * kSearchPerPlan / kSearchPerBound;
+    if (!ready && needed > std::min(kOutOfSight * planned, left))
+      due = planned * (left < kInfinity ? 1 : bound_per_plan);
+    if (given_up) {
+      raise_bound(planner, 0.9 * left);
+    } else if (due - bounded >= turn) {
+      while (due - bounded >= 2 * turn) turn *= 2;
+      raise_bound(planner, turn);
       bounded += turn;
       turn *= kTurnGrowth;
     }
