@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,6 +122,7 @@ def test_a_study_judges_from_real_runs():
     with pytest.warns(UserWarning, match="failed"):
         findings = Study("Title", claims).run(entrants, serial)
     assert [finding.holds for finding in findings] == [True, False, None, True]
+    assert replace(findings[3], ours=np.zeros(1)).holds is None
     text = report.report("Title", findings)
     assert "[DIFFERS] False" in text
     assert text.endswith("*")

@@ -24,7 +24,7 @@ def table(title: str, caption: str, lines: list[list[str]]) -> str:
 
 def tally(findings: list[Finding]) -> str:
     verdicts = [finding.holds for finding in findings]
-    unjudged = f", {verdicts.count(None)} not judged for lack of runs" * (None in verdicts)
+    unjudged = f", {verdicts.count(None)} not judged for lack of finished runs" * (None in verdicts)
     return (
         f"Of {counted(len(verdicts), 'claim')}: {verdicts.count(True)} hold, "
         f"{verdicts.count(False)} differ{unjudged}."

@@ -70,7 +70,8 @@ class Finding:
     def holds(self) -> bool | None:
         if np.isnan(self.ours).any():
             return None
-        return bool(self.claim.rule.holds(self.ours, np.array(self.claim.published)))
+        holds = bool(self.claim.rule.holds(self.ours, np.array(self.claim.published)))
+        return None if any(self.cut_short) and not holds else holds  # our limit refutes nothing
 
 
 @dataclass(frozen=True)
