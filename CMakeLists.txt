@@ -3,7 +3,9 @@ project(qapviz LANGUAGES CXX)
 
 option(QAPVIZ_WERROR "Treat compiler warnings as errors" OFF)
 set(QAPVIZ_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+set(optimisation -O3)
 if(QAPVIZ_SANITIZE)
+  set(optimisation -O1)  # any more takes many minutes to compile
   add_compile_options(-fsanitize=${QAPVIZ_SANITIZE} -fno-sanitize-recover=all -g1)
   add_link_options(-fsanitize=${QAPVIZ_SANITIZE})
 endif()
@@ -27,8 +29,7 @@ target_include_directories(kernels PUBLIC qapviz/cpp)
 target_link_libraries(kernels PUBLIC Threads::Threads)
 # No fused multiply-add behind our back: every instruction set must round alike.
 target_compile_options(kernels PRIVATE -fno-math-errno -fno-trapping-math -ffp-contract=off)
-# With sanitizers, full optimisation takes many minutes to compile.
-target_compile_options(kernels PRIVATE $<IF:$<BOOL:${QAPVIZ_SANITIZE}>,-O1,-O3>)
+target_compile_options(kernels PRIVATE ${optimisation})
 target_compile_options(kernels PUBLIC -Wall -Wextra -Wno-psabi $<$<BOOL:${QAPVIZ_WERROR}>:-Werror>)
 
 foreach(source ${binding_sources})
