@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,26 +53,23 @@ def read_regions(document: dict[str, Any], options: Options) -> Problem:
         raise InputError("The file has no polygons or points. Give the regions' outlines.")
     corners = np.vstack([x for one in features for xs in [*one.polygons, one.points] for x in xs])
     on_globe = bool((abs(corners) <= (360.001, 90.001)).all())
+    if lost := [label for label, own in zip(labels, drawn, strict=True) if not own]:
+        warnings.warn(
+            f"Features without a polygon or point are left out: {some(lost)}.", stacklevel=2
+        )
+    features, labels = list(compress(features, drawn)), list(compress(labels, drawn))
     if any(one.polygons for one in features):
         shapes, repaired = _shapes(features, on_globe)
-        kept = shapely.area(shapes) > 0
-        if not kept.any():
-            raise InputError("No region has any area. Check the coordinates of their outlines.")
-        regions = Regions.of_shapes(shapes[kept], on_globe)
-        places = centroids(largest_parts(shapes[kept]))
+        regions, places = Regions.of_shapes(shapes, on_globe), centroids(largest_parts(shapes))
         notes += [f"{counted(repaired, 'invalid outline')} repaired"] * bool(repaired)
     else:
-        kept = np.array(list(map(bool, drawn)))
-        places = np.array([np.vstack(one.points)[0] for one in features if one.points])
+        places = np.array([one.points[0][0] for one in features])
         regions = Regions.of_places(places, on_globe)
-    if lost := [label for label, keep in zip(labels, kept, strict=True) if not keep]:
-        warnings.warn(f"Features without an area are left out: {some(lost)}.", stacklevel=2)
-    numbers = np.flatnonzero(kept)
     problem = Problem.from_points(
         np.c_[places[:, 1], around(places[:, 0], 0)] if on_globe else places,
         "haversine" if on_globe else "euclidean",
-        labels=[labels[i] for i in numbers],
-        groups=_groups([features[i] for i in numbers], options) or None,
+        labels=labels,
+        groups=_groups(features, options) or None,
     )
     problem.regions = regions
     notes += ["projected coordinates"] * (not on_globe)
@@ -145,6 +143,8 @@ def _collect(geometry: dict[str, Any] | None, arcs: _Arcs | None, feature: Featu
             rings = list(map(arcs.ring if arcs else _points, polygon))
             if rings and len(rings[0]) > 2:
                 feature.polygons.append([ring for ring in rings if len(ring) > 2])
+            elif rings and len(rings[0]):
+                feature.points.append(rings[0])
     elif kind in ("Point", "MultiPoint") and (given := geometry["coordinates"]):
         points = _points([given] if kind == "Point" else given)
         feature.points.append(arcs.placed(points) if arcs else points)
@@ -177,6 +177,16 @@ def _shapes(features: list[Feature], on_globe: bool) -> tuple[Shapes, int]:
     shapely.multipolygons(parts, indices=owner, out=shapes)
     faulty = ~shapely.is_valid(shapes)
     shapes[faulty] = shapely.make_valid(shapes[faulty], method="structure", keep_collapsed=False)
+    if (flat := shapely.area(shapes) == 0).all():
+        raise InputError("No region has any area. Check the coordinates of their outlines.")
+    # A point, or an outline that was simplified to nothing, becomes a small disc.
+    radius, meridian = (
+        np.sqrt(np.median(shapely.area(shapes[~flat]))) / 20,
+        np.median(centroids(shapes[~flat])[:, 0]),
+    )
+    for i in np.flatnonzero(flat):
+        x, y = [*features[i].points, *(rings[0] for rings in features[i].polygons)][0][0]
+        shapes[i] = shapely.Point(around(x, meridian) if on_globe else x, y).buffer(radius, 3)
     return shapes, repaired
 
 

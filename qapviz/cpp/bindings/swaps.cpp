@@ -132,8 +132,10 @@ struct PartnerArrays {
 
   Partners partners(size_t regions) const {
     require(are_bounds(first, regions, partner.size()) && all_below(partner, regions) &&
-                has_shape(terms, partner.size(), 3),
-            "the partners must be a sparse matrix over the regions");
+                has_shape(terms, 3, partner.size()) &&
+                std::all_of(first.data(), first.data() + first.size(),
+                            [](int32_t at) { return at % kPartnerGroup == 0; }),
+            "the partners must be a sparse matrix over the regions, in whole groups");
     return {first.data(), partner.data(), table(terms)};
   }
 };

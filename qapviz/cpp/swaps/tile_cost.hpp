@@ -1,16 +1,19 @@
-// The cost of a tile map of regions. maps/geography/cost.py defines it, and docs/tiles.md explains
-// it. Every cell is one place.
+// The cost of a tile map of regions, as maps/geography/cost.py defines it, less a constant.
+// Every cell is one place.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 
+#include "common/simd.hpp"
 #include "swaps/board.hpp"
 
 namespace qapviz::swaps {
 
-// A symmetric list of pairs, by rows. Each has a weight and the true direction, east and north,
-// from the partner to the row's region.
+constexpr int kPartnerGroup = kLanes<float>;
+
+// A symmetric list of pairs, by regions, each padded to whole groups. The rows of `terms` are the
+// weight and the true direction, east and north, from the partner; padding has 0 in all three.
 struct Partners {
   const int32_t *first, *partner;
   Table<float> terms;
@@ -57,13 +60,13 @@ class TileCost {
   // The two regions are lifted and put down one after the other, so their own pair counts once.
   double change(const Swap& swap) {
     const auto [one, other, from, to] = swap;
-    float change = pairs(one, point(to)) - pairs(one, point(from)) - standing(one, from);
+    float change = moving(one, point(from), point(to)) - standing(one, from);
     occupant_[from] = kEmpty;
     if (other == kEmpty) {
       change += standing(one, to) + terms_.hole * (holes_closed(to) - holes_closed(from));
     } else {
       at_[one] = point(to);
-      change += pairs(other, point(from)) - pairs(other, point(to));
+      change += moving(other, point(to), point(from));
       at_[one] = point(from);
       change += standing(one, to) - standing(other, to);
       occupant_[to] = one;
@@ -82,31 +85,61 @@ class TileCost {
   }
 
  private:
+  using Floats = Vec<float>;
+
   struct Point {
     float x, y;
   };
 
   Point point(int cell) const { return {board_.positions[cell][0], board_.positions[cell][1]}; }
 
+  // The sum of term(x, y, weight, east, north) over a region's partners, eight at a time.
+  template <class Term>
+  float over(const Partners& list, int region, Term term) const {
+    Floats total{};
+    for (int k = list.first[region]; k < list.first[region + 1]; k += kPartnerGroup) {
+      const auto at = [&](int lane) { return at_[list.partner[k + lane]]; };
+      const Floats x{at(0).x, at(1).x, at(2).x, at(3).x, at(4).x, at(5).x, at(6).x, at(7).x};
+      const Floats y{at(0).y, at(1).y, at(2).y, at(3).y, at(4).y, at(5).y, at(6).y, at(7).y};
+      total +=
+          term(x, y, load(list.terms[0] + k), load(list.terms[1] + k), load(list.terms[2] + k));
+    }
+    return sum(total);
+  }
+
+  Floats border(Floats dx, Floats dy, Floats weight, Floats east, Floats north) const {
+    const Floats none{}, length = root(dx * dx + dy * dy + 1e-12f);
+    const Floats apart = length < terms_.farthest ? length : none + terms_.farthest;
+    const Floats touching = length > 1.1f ? none + terms_.corner : none;
+    return weight * (length > 1.5f ? terms_.parted + terms_.stretch * apart : touching) -
+           terms_.bearing * (dx * east + dy * north) / length;
+  }
+
+  static Floats reversal(Floats dx, Floats dy, Floats weight, Floats east, Floats north) {
+    return ((dx * east < 0) | (dy * north < 0)) ? weight : Floats{};
+  }
+
   float pairs(int region, Point here) const {
-    const Partners &borders = terms_.borders, &orders = terms_.orders;
-    float sum = 0;
-    for (int k = borders.first[region]; k < borders.first[region + 1]; ++k) {
-      const Point there = at_[borders.partner[k]];
-      const float *term = borders.terms[k], east = here.x - there.x, north = here.y - there.y;
-      const float length = std::sqrt(east * east + north * north + 1e-12f);
-      const float apart = terms_.parted + terms_.stretch * std::min(length, terms_.farthest);
-      sum += term[0] * (float(length > 1.5f) * (apart - terms_.corner) +
-                        float(length > 1.1f) * terms_.corner) +
-             terms_.bearing * (1 - (east * term[1] + north * term[2]) / length);
-    }
-    for (int k = orders.first[region]; k < orders.first[region + 1]; ++k) {
-      const Point there = at_[orders.partner[k]];
-      const float* term = orders.terms[k];
-      const float least = std::min((here.x - there.x) * term[1], (here.y - there.y) * term[2]);
-      sum += term[0] * float(least < 0);
-    }
-    return sum;
+    return over(terms_.borders, region,
+                [&](Floats x, Floats y, auto... terms) {
+                  return border(here.x - x, here.y - y, terms...);
+                }) +
+           over(terms_.orders, region, [&](Floats x, Floats y, auto... terms) {
+             return reversal(here.x - x, here.y - y, terms...);
+           });
+  }
+
+  // The same as the difference of two calls of `pairs`, with each partner fetched once.
+  float moving(int region, Point from, Point to) const {
+    return over(terms_.borders, region,
+                [&](Floats x, Floats y, auto... terms) {
+                  return border(to.x - x, to.y - y, terms...) -
+                         border(from.x - x, from.y - y, terms...);
+                }) +
+           over(terms_.orders, region, [&](Floats x, Floats y, auto... terms) {
+             return reversal(to.x - x, to.y - y, terms...) -
+                    reversal(from.x - x, from.y - y, terms...);
+           });
   }
 
   // What the cell costs the region, with the tiles that now touch it.

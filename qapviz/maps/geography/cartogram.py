@@ -16,7 +16,7 @@ from qapviz.problem.regions import Regions, Shapes, centroids, largest_parts
 GIANT = 25  # typical areas; only the part of a larger region near its neighbours is kept
 OVERSEAS = 3  # typical widths; a border between regions that lie farther apart is an exclave's
 STRAIT = 0.9  # tiles of water between two landmasses
-WARP_TIME, MOST_ROUNDS = 2.5, 60  # a region's error in area falls about as exp(-time)
+WARP_TIME, MOST_ROUNDS = 2.0, 60  # a region's error in area falls about as exp(-time)
 MESH_NODES = 200**2
 PIXEL = 0.25  # tiles
 
@@ -112,7 +112,9 @@ class Cartogram:
         owner, found = shapely.STRtree(shapely.points(inner)).query(shapes, "intersects")
         sources, owner = np.r_[inner[found], centroids(shapes)], np.r_[owner, : len(shapes)]
         shares, flow = 1 / np.bincount(owner)[owner], _Flow(nodes.shape[:2], mesh)
-        while time < WARP_TIME and rounds < MOST_ROUNDS and not stop(rounds):
+        # In a large map, small errors in area add up to whole tiles.
+        end = WARP_TIME + max(np.log(len(shapes) / 100), 0)
+        while time < end and rounds < MOST_ROUNDS and not stop(rounds):
             lack = goal - shapely.area(self._shapes())
             field = flow.field((sources - corner) / mesh, lack[owner] * shares)
             strain = max(abs(np.diff(field, axis=axis)).max() for axis in (1, 2)) / mesh

@@ -17,7 +17,7 @@ ORDERED = 28  # a region keeps its direction from this many of the nearest
 
 class Weights(NamedTuple):
     corner: float = 0.12  # a border kept only by a corner
-    parted: float = 0.5  # a border that is lost, plus...
+    parted: float = 0.8  # a border that is lost, plus...
     stretch: float = 0.5  # ...this for each tile between the two...
     farthest: float = 6.0  # ...up to this many
     bearing: float = 0.4  # times 1 - cos of the error in a border's direction
@@ -28,9 +28,9 @@ class Weights(NamedTuple):
 
 WEIGHTS = Weights()
 BRIDGE = 4.0  # times a border's cost, where no short way leads round it
-REVERSAL = 0.17
-OFF_LAND = 1.5
-SEAWARD, LANDWARD = 0.7, -0.35  # a tile on a region's side, by what truly lies there
+REVERSAL = {4: 0.38, 6: 0.22}  # by the sides: hexagons share a column less often
+OFF_LAND = 3.5  # times the squared share of water under a tile
+SEAWARD, LANDWARD = 0.8, -0.45  # a tile on a region's side, by what truly lies there
 
 
 class Pairs(NamedTuple):
@@ -65,7 +65,7 @@ class Cost:
         near = KDTree(places).query(places, range(1, min(ORDERED + 1, len(places)) + 1))[1]
         ends = np.sort(np.c_[np.arange(len(near)).repeat(near.shape[1]), near.ravel()], axis=1)
         ends = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
-        self.orders = _pairs(ends, np.full(len(ends), REVERSAL), places)
+        self.orders = _pairs(ends, np.full(len(ends), REVERSAL[sides]), places)
         turns = np.arange(sides) * 2 * np.pi / sides
         self.ways = np.c_[np.cos(turns), np.sin(turns)]
         owner, normals, sea = cartogram.coasts
@@ -79,7 +79,7 @@ class Cost:
         return self.cartogram.targets * frame.scale + frame.shift
 
     def off_land(self, frame: Frame, cells: Floats) -> Floats:
-        return OFF_LAND * (1 - self.cartogram.cover((cells - frame.shift) / frame.scale))
+        return OFF_LAND * (1 - self.cartogram.cover((cells - frame.shift) / frame.scale)) ** 2
 
     def around(self, cells: Floats) -> Ints:
         """For each cell, the one at each side and then at each corner; -1 where there is none."""

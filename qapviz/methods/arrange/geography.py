@@ -91,7 +91,7 @@ def _free_map(run: Run, cost: Cost, tiles: type[Rows]) -> tuple[Frame, Floats]:
     shape = _cells(tiles, aims[0]).max(axis=0) + math.ceil(room) + 2
     cells = _positions(tiles, np.argwhere(np.ones(shape)))
     cells = cells[KDTree(aims[0]).query(cells)[0] < room + 1]
-    frame, at = search(run, cost, _places(cells, np.empty((0, 2))), [], frames, aims)
+    frame, at = search(run, cost, _places(cells, np.empty((0, 2))), [], frames, aims, is_free=True)
     top = at[at[:, 1].argmax()]
     shift = -top - (_cells(tiles, at - top)[:, 1].min(), 0)
     return Frame(scale, frame.shift + shift), at + shift
