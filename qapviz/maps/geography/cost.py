@@ -29,6 +29,7 @@ class Weights(NamedTuple):
 WEIGHTS = Weights()
 BRIDGE = 4.0  # times a border's cost, where no short way leads round it
 REVERSAL = {4: 0.38, 6: 0.22}  # by the sides: hexagons share a column less often
+COASTLINE = 8.0  # more times the cost of a bearing, where both regions face the sea the same way
 OFF_LAND = 3.5  # times the squared share of water under a tile
 SEAWARD, LANDWARD = 0.8, -0.45  # a tile on a region's side, by what truly lies there
 
@@ -36,7 +37,7 @@ SEAWARD, LANDWARD = 0.8, -0.45  # a tile on a region's side, by what truly lies 
 class Pairs(NamedTuple):
     ends: Ints
     weights: Floats
-    directions: Floats  # unit vectors, from the second region to the first
+    directions: Floats  # from the second region to the first; a longer one counts for more
 
 
 class Frame(NamedTuple):
@@ -72,6 +73,10 @@ class Cost:
         facing = np.maximum(normals @ self.ways.T, 0).T
         exposed = [np.bincount(owner, x * sea) / (np.bincount(owner, x) + 1e-12) for x in facing]
         self.shores = (LANDWARD + (SEAWARD - LANDWARD) * np.transpose(exposed)) * 4 / sides
+        outward = np.transpose([np.bincount(owner, x * sea) for x in normals.T])
+        outward /= np.maximum(np.hypot(*outward.T), 0.1)[:, None]
+        along_coast = np.maximum(np.prod(outward[cartogram.borders], axis=1).sum(axis=1), 0)
+        self.borders.directions[:] *= (1 + COASTLINE * along_coast**2)[:, None]
         if sides == 4:
             self.ways = np.r_[self.ways, self.ways + np.roll(self.ways, 1, axis=0)]
 
@@ -95,7 +100,8 @@ class Cost:
         total = self.borders.weights @ np.where(
             lengths > TOUCHING, apart, w.corner * (lengths > 1.1)
         )
-        total += w.bearing * (1 - (steps * self.borders.directions).sum(axis=1) / lengths).sum()
+        true = self.borders.directions
+        total += w.bearing * (np.hypot(*true.T) - (steps * true).sum(axis=1) / lengths).sum()
         steps = at[self.orders.ends[:, 0]] - at[self.orders.ends[:, 1]]
         total += self.orders.weights @ (steps.round(3) * self.orders.directions < 0).any(axis=1)
         total += w.displacement * np.square(at - self.targets(frame)).sum()

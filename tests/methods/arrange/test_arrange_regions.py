@@ -1,0 +1,226 @@
+"""Tile maps of regions, from the file to the outputs."""
+
+import csv
+import json
+import math
+import signal
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import shapely
+from scipy import ndimage
+from typer.testing import CliRunner
+
+import qapviz as qv
+from qapviz.cli.main import app
+from qapviz.maps.geography.cost import Cost
+from qapviz.methods.arrange import tiling
+from qapviz.methods.swaps.annealing import Annealer
+
+# Region "rc" lies in row r from the north and column c from the west.
+BOARD = {f"{r}{c}": shapely.box(c, -r - 1, c + 1, -r) for r in range(3) for c in range(4)}
+CELLS = [[int(name[0]), int(name[1])] for name in BOARD]
+
+
+@pytest.fixture
+def write(tmp_path):
+    def written(shapes):
+        features = [
+            {
+                "type": "Feature",
+                "properties": {"name": name, "code": f"c{k}"},
+                "geometry": shape and shape.__geo_interface__,
+            }
+            for k, (name, shape) in enumerate(shapes.items())
+        ]
+        path = tmp_path / "regions.geojson"
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        return path
+
+    return written
+
+
+@pytest.fixture
+def board(write, monkeypatch):
+    monkeypatch.setattr(tiling, "FULL_EFFORT", 2)
+    return qv.read(write(BOARD))
+
+
+@pytest.fixture(scope="module")
+def states():
+    return qv.arrange(qv.instances.load("us-states"), short_labels="postal", threads=1)
+
+
+def test_the_states_keep_their_borders_and_directions(states):
+    at, cells = dict(zip(states.labels, states.coordinates, strict=True)), states.cells
+    assert (states.measure, states.details["borders"]) == ("geography", 107)
+    assert states.details["borders_kept"] >= 96
+    assert at["Maine"][0] > at["Ohio"][0] > at["Oregon"][0]
+    assert at["Minnesota"][1] > at["Arkansas"][1] > at["Florida"][1]
+    land = np.zeros(states.sites.shape, bool)
+    land[tuple(cells.T)] = True
+    assert ndimage.label(land, np.ones((3, 3)))[1] == 3  # with Alaska and Hawaii
+    assert (ndimage.binary_fill_holes(land) == land).all()
+    assert f"{states.details['borders_kept']} of 107" in str(states)
+
+
+@pytest.mark.parametrize("slack", [0, -0.003, 0.003])
+def test_a_board_is_its_own_map_across_gaps_and_overlaps(write, board, slack):
+    shapes = {name: shape.buffer(slack, join_style="mitre") for name, shape in BOARD.items()}
+    result = qv.arrange(qv.read(write(shapes)))
+    assert result.cells.tolist() == CELLS
+    assert (result.coordinates - result.coordinates[0]).tolist() == [[c, -r] for r, c in CELLS]
+    assert [result.details[name] for name in ("borders", "borders_kept")] == [17, 17]
+    assert result.details["directions_reversed"] == 0
+
+
+@pytest.mark.parametrize("west", [178, 178.5])
+def test_the_antimeridian_parts_nothing(write, board, west):
+    def moved(points):
+        return np.c_[(points[:, 0] + west + 180) % 360 - 180, points[:, 1]]
+
+    problem = qv.read(write({name: shapely.transform(x, moved) for name, x in BOARD.items()}))
+    assert len(problem.regions.borders) == 17
+    assert qv.arrange(problem).cells.tolist() == CELLS
+
+
+def test_faulty_outlines_are_repaired_and_empty_ones_named(write):
+    bow = shapely.Polygon([(4, 0), (5, -1), (5, 0), (4, -1)])
+    with pytest.warns(UserWarning, match="left out: none"):
+        problem = qv.read(write(BOARD | {"bow": bow, "dot": shapely.Point(9, 0), "none": None}))
+    assert problem.description == "14 regions, 18 borders, 1 invalid outline repaired"
+
+
+def test_topojson_shares_its_arcs(tmp_path):
+    arcs = [[[1, 0], [0, 1]], [[1, 1], [-1, 0], [0, -1], [1, 0]], [[1, 0], [1, 0], [0, 1], [-1, 0]]]
+    members = [
+        {"type": "Polygon", "arcs": [ring], "id": name}
+        for name, ring in (("west", [0, 1]), ("east", [2, -1]))
+    ]
+    document = {"type": "Topology", "transform": {"scale": [2, 2], "translate": [10, -1]}}
+    document |= {"objects": {"a": {"type": "GeometryCollection", "geometries": members}}}
+    (path := tmp_path / "a.json").write_text(json.dumps(document | {"arcs": arcs}))
+    problem = qv.read(path)
+    assert (problem.labels, problem.regions.borders.tolist()) == (("west", "east"), [[0, 1]])
+    assert problem.dissimilarities[0, 1] == pytest.approx(6371 * math.radians(2))
+    path.write_text(json.dumps(document | {"arcs": arcs[:2]}))
+    with pytest.raises(qv.InputError, match="Feature 2"):
+        qv.read(path)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_few_islands(write, board, count):
+    shapes = {f"i{k}": shapely.box(9 * k, 0, 9 * k + 1, 1) for k in range(count)}
+    assert (np.diff(qv.arrange(qv.read(write(shapes))).coordinates[:, 0]) >= 2).all()
+
+
+def test_a_table_of_places(tmp_path, board):
+    rows = [f"p{r}{c},{-r},{c}\n" for r, c in CELLS]
+    (path := tmp_path / "places.csv").write_text("name,latitude,longitude\n" + "".join(rows))
+    ran = CliRunner().invoke(app, ["arrange", str(path), "--json"])
+    assert json.loads(ran.stdout)["cells"] == CELLS
+    assert qv.arrange(qv.read(path, metric="haversine"), (3, 4)).measure == "stress"
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("tiles", ["squares", "hexagons"])
+def test_the_compiled_cost_is_the_one_in_numpy(write, board, monkeypatch, tiles):
+    problem = qv.read(write(BOARD | {"isle": shapely.box(6, 0, 7, 1)}))
+    search, anneal, seen = tiling.search, Annealer.anneal, []
+
+    def hot(self, layouts, temperatures):
+        shuffled = np.array([np.random.default_rng(k).permutation(x) for k, x in enumerate(layouts)])
+        seen.append(anneal(self, shuffled, temperatures[:, :3]))
+        return seen[-1]
+
+    def compared(run, cost: Cost, places, pinned, frames, aims, **options):
+        found = search(run, cost, places, pinned, frames, aims, **options)
+        layouts, costs = seen[0]
+        totals = [cost.total(f, places.cells, x) for f, x in zip(frames, layouts, strict=True)]
+        assert np.ptp(totals) > 1
+        assert np.ptp(totals - costs) < 1e-3
+        return found
+
+    monkeypatch.setattr(Annealer, "anneal", hot)
+    monkeypatch.setattr("qapviz.methods.arrange.geography.search", compared)
+    qv.arrange(problem, tiles=tiles)
+    assert seen
+
+
+@pytest.mark.parametrize("tiles", ["squares", "hexagons"])
+def test_pins_masks_and_threads(board, tiles):
+    mask = np.ones((4, 5), bool)
+    mask[1, 1] = False
+    options = {"tiles": tiles, "pins": {"00": (3, 4)}, "mask": mask, "seed": 3}
+    one, other = (qv.arrange(board, threads=threads, **options) for threads in (1, 3))
+    assert one.cells.tolist() == other.cells.tolist()
+    assert one.cells[0].tolist() == [3, 4]
+    assert mask[tuple(one.cells.T)].all()
+    assert qv.verify(one, board) == []
+
+
+def test_a_far_pin_takes_the_map_along(board):
+    assert (qv.arrange(board, pins={"00": (7, 5)}).cells - (7, 5)).tolist() == CELLS
+
+
+def test_a_stopped_search_gives_a_sound_map(states):
+    hurried = qv.arrange(states.problem, time_limit=1e-3)
+    stopped = qv.arrange(states.problem, progress=lambda _: signal.raise_signal(signal.SIGINT))
+    assert (hurried.status, stopped.status) == ("time_limit", "interrupted")
+    assert qv.verify(hurried, states.problem) == qv.verify(stopped, states.problem) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"capacity": 2}, "a capacity"),
+        ({"method": "exact"}, "'exact'"),
+        ({"lattice": (2, 2)}, "only 4 places"),
+        ({"tiles": "hexagon"}, "hexagons"),
+        ({"short_labels": "cod"}, "code"),
+        ({"pins": {"Atlantis": (0, 0)}}, "Atlantis"),
+    ],
+)
+def test_refusals(board, options, words):
+    with pytest.raises(qv.InputError, match=words):
+        qv.arrange(board, **options)
+
+
+def test_other_data_have_tiles_but_no_geography():
+    cities = qv.instances.load("UScitiesD")
+    assert qv.arrange(cities, tiles="hexagons").sites.kind == "hexagons"
+    with pytest.raises(qv.InputError, match="must be regions"):
+        qv.arrange(cities, favour="geography")
+
+
+def test_a_saved_map_loads_draws_and_verifies(states, tmp_path):
+    states.save(tmp_path / "map.json")
+    assert json.loads((tmp_path / "map.json").read_text())["version"] == 2
+    loaded = qv.load(tmp_path / "map.json")
+    assert qv.verify(loaded, states.problem) == []
+    assert qv.verify(replace(loaded, objective=loaded.objective - 0.01), states.problem)
+    boast = loaded.details | {"borders_kept": 107}
+    assert qv.verify(replace(loaded, details=boast), states.problem)
+    assert "NY" in [text.get_text() for text in loaded.plot(tmp_path / "map.svg").texts]
+    ids = [node.get("id", "") for node in ElementTree.parse(tmp_path / "map.svg").iter()]
+    expected = [f"tile-{label.replace(' ', '_')}" for label in states.labels]
+    assert [one for one in ids if one.startswith("tile-")] == expected
+
+
+@pytest.mark.parametrize("tiles", ["squares", "hexagons"])
+def test_geojson_tiles_and_the_table(board, tmp_path, tiles):
+    result = qv.arrange(board, tiles=tiles)
+    for name in ("tiles.geojson", "tiles.csv"):
+        result.save(tmp_path / name)
+    features = json.loads((tmp_path / "tiles.geojson").read_text())["features"]
+    shapes = [shapely.geometry.shape(one["geometry"]) for one in features]
+    assert all(shape.exterior.is_ccw for shape in shapes)
+    assert np.allclose([shape.centroid.coords[0] for shape in shapes], result.coordinates)
+    assert shapely.union_all(shapes).geom_type == "Polygon"
+    assert shapely.union_all(shapes).area == pytest.approx(shapely.area(shapes).sum())
+    table = list(csv.DictReader((tmp_path / "tiles.csv").read_text().splitlines()))
+    for rows in (table, [one["properties"] for one in features]):
+        assert [row["name"] for row in rows] == list(BOARD)
+        assert [[int(row["row"]), int(row["column"])] for row in rows] == result.cells.tolist()
