@@ -11,10 +11,8 @@ import numpy as np
 import pytest
 import shapely
 from scipy import ndimage
-from typer.testing import CliRunner
 
 import qapviz as qv
-from qapviz.cli.main import app
 from qapviz.maps.geography.cost import Cost
 from qapviz.methods.arrange import tiling
 from qapviz.methods.swaps.annealing import Annealer
@@ -116,11 +114,12 @@ def test_a_few_islands(write, board, count):
     assert (np.diff(qv.arrange(qv.read(write(shapes))).coordinates[:, 0]) >= 2).all()
 
 
-def test_a_table_of_places(tmp_path, board):
+def test_a_table_of_places(tmp_path, board, cli):
     rows = [f"p{r}{c},{-r},{c}\n" for r, c in CELLS]
     (path := tmp_path / "places.csv").write_text("name,latitude,longitude\n" + "".join(rows))
-    ran = CliRunner().invoke(app, ["arrange", str(path), "--json"])
-    assert json.loads(ran.stdout)["cells"] == CELLS
+    done = cli("arrange", path, "--json")
+    assert "plane" not in done.err
+    assert json.loads(done.out)["cells"] == CELLS
     assert qv.arrange(qv.read(path, metric="haversine"), (3, 4)).measure == "stress"
 
 
@@ -131,7 +130,9 @@ def test_the_compiled_cost_is_the_one_in_numpy(write, board, monkeypatch, tiles)
     search, anneal, seen = tiling.search, Annealer.anneal, []
 
     def hot(self, layouts, temperatures):
-        shuffled = np.array([np.random.default_rng(k).permutation(x) for k, x in enumerate(layouts)])
+        shuffled = np.array(
+            [np.random.default_rng(k).permutation(x) for k, x in enumerate(layouts)]
+        )
         seen.append(anneal(self, shuffled, temperatures[:, :3]))
         return seen[-1]
 
