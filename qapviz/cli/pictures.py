@@ -116,6 +116,7 @@ class Pictures:
     def check_pictures(self, blank: Result, inputs: Sequence[PathLike]) -> None:
         """Find what cannot be drawn, on a map whose objects need not have their places yet."""
         if self._turns:
+            orientation.check_turnable(blank)
             orientation.check_request(blank.labels, self.up, self.left, self.align)
             if self.align is not None:
                 alignment.as_map(self._target(blank), blank.labels, None, partial=True)

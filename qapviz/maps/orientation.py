@@ -18,11 +18,15 @@ from qapviz.sites import Boxes, Hexagons, Sites
 TURNED = "the map turned afterwards"  # beside conditions that name cells but are not stored
 
 
+def check_turnable(result: Map) -> None:
+    if result.measure == "geography":
+        raise InputError("A tile map of regions has north at the top already, and is not turned.")
+
+
 def orient(result: AnyMap, up: object, left: object, align: Any) -> AnyMap:
     """Motions are worked out as the picture shows the map: x to the right, and y or z upwards."""
     wanted = check_request(result.labels, up, left, align)
-    if result.measure == "geography":
-        raise InputError("A tile map of regions has north at the top already, and is not turned.")
+    check_turnable(result)
     seen, sites = _as_drawn(result), result.sites
     is_square = sites is not None and (sites.is_grid or isinstance(sites, Boxes))
     if align is not None and not is_square:

@@ -18,6 +18,7 @@ OVERSEAS = 3  # typical widths; a border between regions that lie farther apart 
 STRAIT = 0.9  # tiles of water between two landmasses
 WARP_TIME, MOST_ROUNDS = 2.0, 60  # a region's error in area falls about as exp(-time)
 MESH_NODES = 200**2
+SHORE_POINTS = 8000  # among which crossings are sought
 PIXEL = 0.25  # tiles
 
 
@@ -39,7 +40,7 @@ class Cartogram:
         self._draw_in(push_out=True)
         self.targets = centroids(shapes := self._shapes())
         self._corner = self._points.min(axis=0) - 2
-        self._pixel = max(PIXEL, np.sqrt(np.prod(np.ptp(self._points, axis=0) + 4) / 4e5))
+        self._pixel = max(PIXEL, np.sqrt(np.prod(np.ptp(self._points, axis=0) + 4) / 1e5))
         pixels = _grid(self._corner, self._points.max(axis=0) + 2, self._pixel)
         land = np.zeros(pixels.shape[:2])
         points = shapely.STRtree(shapely.points(pixels.reshape(-1, 2)))
@@ -79,9 +80,16 @@ class Cartogram:
 
     def _draw_in(self, push_out: bool) -> None:
         """Along the shortest crossings that join all landmasses, each strait gets one width."""
-        land, points = self.landmass[self._owner], self._points
-        if not (last := land.max()):
+        if not (last := self.landmass.max()):
             return
+        owner, _, sea = self.coasts
+        is_coastal = (np.bincount(owner, sea) > 0) | (np.bincount(self.landmass) < 10)[
+            self.landmass
+        ]
+        tried = np.flatnonzero(is_coastal[self._owner])
+        tried = tried[:: len(tried) // SHORE_POINTS + 1]
+        tried = np.union1d(tried, np.unique(self.landmass[self._owner], return_index=True)[1])
+        land, points = self.landmass[self._owner[tried]], self._points[tried]
         corners = Delaunay(points - points.mean(axis=0), qhull_options="QJ").simplices
         ends = np.c_[corners.ravel(), np.roll(corners, 1, axis=1).ravel()]
         ends = ends[land[ends[:, 0]] != land[ends[:, 1]]]
@@ -99,7 +107,7 @@ class Cartogram:
             k = shortest[source[island], island]
             gap = STRAIT if push_out else min(STRAIT, lengths[k])
             shifts[island] = shifts[source[island]] + steps[k] * (gap / lengths[k] - 1)
-        self._points = points + shifts[land]
+        self._points += shifts[self.landmass[self._owner]]
 
     def _warp(self, stop: Callable[[int], object]) -> int:
         """Each region is a source of the area that it lacks, and all points drift with the flow."""

@@ -27,9 +27,12 @@ class Weights(NamedTuple):
 
 
 WEIGHTS = Weights()
+BORDER = {4: 1.0, 6: 1.4}  # by the sides: a hexagon has fewer neighbours to keep borders with
 BRIDGE = 4.0  # times a border's cost, where no short way leads round it
-REVERSAL = {4: 0.38, 6: 0.22}  # by the sides: hexagons share a column less often
-COASTLINE = 8.0  # more times the cost of a bearing, where both regions face the sea the same way
+REVERSAL = {4: 0.38, 6: 0.22}  # hexagons share a column less often
+# More times the cost of a bearing, where both regions face the sea the same way. A slanting
+# coast is exempt, or its tiles would hang by their corners.
+COASTLINE = {4: 8.0, 6: 2.0}
 OFF_LAND = 3.5  # times the squared share of water under a tile
 SEAWARD, LANDWARD = 0.8, -0.45  # a tile on a region's side, by what truly lies there
 
@@ -62,7 +65,7 @@ class Cost:
         self.cartogram = cartogram = Cartogram(regions, stop)
         self.sides, self.landmass, places = sides, cartogram.landmass, regions.places
         self.inside = (np.bincount(self.landmass) > 2)[self.landmass]
-        self.borders = _pairs(cartogram.borders, _border_weights(cartogram), places)
+        self.borders = _pairs(cartogram.borders, BORDER[sides] * _border_weights(cartogram), places)
         near = KDTree(places).query(places, range(1, min(ORDERED + 1, len(places)) + 1))[1]
         ends = np.sort(np.c_[np.arange(len(near)).repeat(near.shape[1]), near.ravel()], axis=1)
         ends = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
@@ -76,7 +79,8 @@ class Cost:
         outward = np.transpose([np.bincount(owner, x * sea) for x in normals.T])
         outward /= np.maximum(np.hypot(*outward.T), 0.1)[:, None]
         along_coast = np.maximum(np.prod(outward[cartogram.borders], axis=1).sum(axis=1), 0)
-        self.borders.directions[:] *= (1 + COASTLINE * along_coast**2)[:, None]
+        on_axis = np.square(np.square(self.borders.directions) @ (1, -1))
+        self.borders.directions[:] *= (1 + COASTLINE[sides] * along_coast**2 * on_axis)[:, None]
         if sides == 4:
             self.ways = np.r_[self.ways, self.ways + np.roll(self.ways, 1, axis=0)]
 
