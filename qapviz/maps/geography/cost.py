@@ -77,7 +77,7 @@ class Cost:
         exposed = [np.bincount(owner, x * sea) / (np.bincount(owner, x) + 1e-12) for x in facing]
         self.shores = (LANDWARD + (SEAWARD - LANDWARD) * np.transpose(exposed)) * 4 / sides
         outward = np.transpose([np.bincount(owner, x * sea) for x in normals.T])
-        outward /= np.maximum(np.hypot(*outward.T), 0.1)[:, None]
+        outward = outward / np.maximum(np.hypot(*outward.T), 0.1)[:, None]
         along_coast = np.maximum(np.prod(outward[cartogram.borders], axis=1).sum(axis=1), 0)
         on_axis = np.square(np.square(self.borders.directions) @ (1, -1))
         self.borders.directions[:] *= (1 + COASTLINE[sides] * along_coast**2 * on_axis)[:, None]
