@@ -2,10 +2,12 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 from qapviz.methods.table import METHODS
@@ -20,28 +22,27 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
-def script(page):
-    """The page's samples, in order, as one Python program."""
-    return "\n".join(
-        code
-        if language == "python"
-        else f"__import__('subprocess').check_call({['bash', '-ec', code]})"
-        for mark, language, code in BLOCK.findall(page.read_text())
-        if mark in RUN
-    )
+def samples(page):
+    return [(kind, code) for mark, kind, code in BLOCK.findall(page.read_text()) if mark in RUN]
 
 
-@pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=name)
-def test_the_samples_run(page, tmp_path):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    finished = subprocess.run(
-        [sys.executable, "-c", script(page)],
-        cwd=tmp_path,
-        env=os.environ | {"PATH": path, "MPLBACKEND": "agg"},
-        capture_output=True,
-        text=True,
-    )
-    assert finished.returncode == 0, finished.stderr
+@pytest.mark.parametrize("page", list(filter(samples, PAGES)), ids=name)
+@pytest.mark.filterwarnings("ignore")
+def test_the_samples_run(page, cli, monkeypatch):
+    """Only what needs a shell gets a process of its own, since each takes seconds to load."""
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    matplotlib.use("agg")
+    names = {"__name__": "__main__"}
+    for language, code in samples(page):
+        lines = code.replace("\\\n", " ").splitlines()
+        if language == "python":
+            exec(compile(code, name(page), "exec"), names)
+        elif all(re.fullmatch(r"qapviz [^|<>$*;&]*", line) for line in lines):
+            for line in lines:
+                done = cli(*shlex.split(line, comments=True)[1:])
+                assert done.code == 0, (line, done.err)
+        else:
+            subprocess.run(["bash", "-ec", code], check=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
