@@ -37,7 +37,7 @@ test-lowest: browser
 	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -o '[A-Za-z_-]*>=[0-9.]*' \
 		| sed 's/>=/==/' > build/lowest.txt
 	$(call apart,lowest,--constraint build/lowest.txt '.[test]')
-	build/lowest/bin/pytest $(PARALLEL)
+	build/lowest/bin/pytest $(PARALLEL) -k "not from-other-tools"  # which shows their latest calls
 
 test-sanitizers:
 	$(call apart,sanitizers,'.[test]')

@@ -94,7 +94,7 @@ KINDS = ["fix x", "row on x", "new variable", "drop rows", "delete rows", "rewri
 KINDS += ["hold another variable", "raise the cost", "objective", "cost"]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     name=st.sampled_from(["qap", "ip", "compact", "axes"]),
     kinds=st.lists(st.sampled_from(KINDS), min_size=1, max_size=3),

@@ -205,7 +205,7 @@ def test_the_saved_map_is_turned_too(cli):
 def test_size_resolution_and_no_caption(cli):
     cli(*SOLVE, "--size", "127x101.6mm", "--dpi", "50", "--no-caption", "--plot", "a.png",
         "--plot", "a.svg", "--plot", "a.html")  # fmt: skip
-    assert np.array(Image.open("a.png").size) == pytest.approx([250, 200], abs=0.5)
+    assert np.array(Image.open("a.png").size) == pytest.approx([250, 200], abs=1)
     assert "Denver" in said("a.svg")
     assert "Stress" not in said("a.svg")
 

@@ -90,12 +90,12 @@ def test_a_slow_formulation_keeps_the_time_limit():
 
 
 def test_the_command_line_takes_a_dotted_path(cli):
-    shutil.copy(users.__file__, "mine.py")
-    done = cli("sizes", "m5-r3", "--lattice", 2, "--model", "ip,mine.mccormick", "--json")
+    shutil.copy(users.__file__, "formulas.py")
+    done = cli("sizes", "m5-r3", "--lattice", 2, "--model", "ip,formulas.mccormick", "--json")
     ip, own = json.loads(done.out)
     assert (own["model"], own["status"], own["rows"]) == ("mccormick", "optimal", 165)
     assert own["objective"] == pytest.approx(ip["objective"])
-    cli("export", "m5-r3", "--lattice", 2, "--model", "mine.mccormick", "--out", "m.lp")
+    cli("export", "m5-r3", "--lattice", 2, "--model", "formulas.mccormick", "--out", "m.lp")
     assert "both(0,1,2,3)" in Path("m.lp").read_text()
     highs = highspy.Highs()
     highs.silent()

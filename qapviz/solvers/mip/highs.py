@@ -18,6 +18,7 @@ LIMITS = (
     *(Model.kTimeLimit, Model.kInterrupt, Model.kSolutionLimit, Model.kIterationLimit),
     *(Model.kObjectiveBound, Model.kObjectiveTarget, Model.kMemoryLimit),
 )
+TOLERANCE = "mip_feasibility_tolerance"
 LARGE_LP = 5_000  # rows and columns, from which interior points are quicker than the simplex method
 NEEDLESS_WITH_A_START = (
     "mip_allow_restart",
@@ -43,6 +44,10 @@ def solve(program: Program, settings: Settings, report: Report) -> Outcome:
     highs.cbMipInterrupt.subscribe(on_poll)
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
+    if status == Model.kSolveError and TOLERANCE not in settings.options:
+        # It could not keep our tolerance. Its own will do, since a proof is checked afterwards.
+        looser = {**settings.options, TOLERANCE: 1e-6}
+        return solve(program, replace(settings, options=looser), report)
     if status == Model.kInfeasible:
         return Outcome(None, math.inf, status=Status.OPTIMAL)
     if status in (Model.kUnbounded, Model.kUnboundedOrInfeasible):
@@ -78,7 +83,7 @@ def loaded(program: Program, settings: Settings) -> highspy.Highs:
         "mip_max_nodes": min(settings.node_limit or MOST_NODES, MOST_NODES),
         "mip_rel_gap": wanted_gap(settings),
         "mip_abs_gap": 0.0,
-        "mip_feasibility_tolerance": FEASIBILITY,
+        TOLERANCE: FEASIBILITY,
     }
     if program.start is not None:  # the search for a first map takes most of a short proof
         options |= dict.fromkeys(NEEDLESS_WITH_A_START, False)
