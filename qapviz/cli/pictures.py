@@ -16,6 +16,7 @@ from qapviz.budget import Status
 from qapviz.cli.commands import UNNAMED
 from qapviz.cli.console import note, progress_bar
 from qapviz.common import checks, limits
+from qapviz.diagnostics import problem_of, require_stress
 from qapviz.errors import InputError, some
 from qapviz.io.writing import PathLike
 from qapviz.maps import alignment, orientation
@@ -137,6 +138,8 @@ class Pictures:
         figures.as_size(self.size, figures.as_dpi(self.dpi))
         if self.colour is not None:
             scene.check_colour(self.colour, blank.groups)
+        if self.colour == "stress" and "stress" not in blank.groups:
+            require_stress(blank.measure, "Colouring by stress")
         trial = self._scene(
             replace(blank, coordinates=np.broadcast_to(0.0, blank.coordinates.shape))
         )
@@ -275,7 +278,6 @@ def _view_and_path(request: str) -> tuple[str, str]:
 
 def _stresses(result: Result, settings: dict[str, Any]) -> Any:
     from qapviz.api.scree import stress_by_dimension
-    from qapviz.diagnostics import problem_of
 
     if result.status == Status.INTERRUPTED and settings:
         raise InputError("The run was interrupted, so the scree plot's searches are not begun.")

@@ -27,9 +27,9 @@ class Weights(NamedTuple):
 
 
 WEIGHTS = Weights()
-BORDER = {4: 1.0, 6: 1.4}  # by the sides: a hexagon has fewer neighbours to keep borders with
+BORDER = {4: 1.0, 6: 1.25}  # by the sides: a hexagon has fewer neighbours to keep borders with
 BRIDGE = 4.0  # times a border's cost, where no short way leads round it
-REVERSAL = {4: 0.38, 6: 0.22}  # hexagons share a column less often
+REVERSAL = {4: 0.38, 6: 0.28}  # hexagons share a column less often
 # More times the cost of a bearing, where both regions face the sea the same way. A slanting
 # coast is exempt, or its tiles would hang by their corners.
 COASTLINE = {4: 8.0, 6: 2.0}

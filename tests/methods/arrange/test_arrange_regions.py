@@ -225,3 +225,12 @@ def test_geojson_tiles_and_the_table(board, tmp_path, tiles):
     for rows in (table, [one["properties"] for one in features]):
         assert [row["name"] for row in rows] == list(BOARD)
         assert [[int(row["row"]), int(row["column"])] for row in rows] == result.cells.tolist()
+
+
+@pytest.mark.parametrize(
+    "flags", ["--up Maine", "--plot shepard=a.png", "--colour stress --plot a.png"]
+)
+def test_what_regions_lack_is_refused_before_the_search(cli, flags):
+    done = cli("arrange", "us-states", *flags.split())
+    assert (done.code != 0, done.out) == (True, "")
+    assert "tile map of regions" in done.err
