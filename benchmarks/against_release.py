@@ -25,7 +25,8 @@ import json, sys, timeit, qapviz as qv
 g = qv.instances.generate
 qv.solve(g(3), "exact", lattice=2, model="ip")
 calls, repeats = json.loads(sys.argv[1])
-print(json.dumps([min(timeit.repeat(c, number=1, repeat=repeats, globals=globals())) for c in calls]))
+times = [timeit.repeat(call, number=1, repeat=repeats, globals=globals()) for call in calls]
+print(json.dumps(list(map(min, times))))
 """
 
 
