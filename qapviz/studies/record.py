@@ -178,6 +178,8 @@ def _digest(problem: Problem) -> str:
         arrays = [problem.dissimilarities]
     if problem.scaling != "ratio":
         settings += [problem.scaling, problem.ties]
+    if problem.regions is not None:
+        arrays += [problem.regions.borders, problem.regions.places]
     if problem.truth is not None:
         arrays.append(problem.truth)
     hashed = hashlib.sha256(json.dumps(settings).encode())
