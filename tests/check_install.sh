@@ -19,12 +19,12 @@ case $1 in
     fresh/bin/python -m build --sdist --outdir dist "$checkout" >/dev/null
     package=$(echo dist/*.tar.gz) ;;
 esac
-PATH=$path fresh/bin/pip install --quiet --no-compile "$package"
+PATH=$path fresh/bin/pip install --quiet "$package"
 megabytes=$(du -sm fresh | cut -f1)
-echo "The environment takes $megabytes MB, without bytecode."
+echo "The environment takes $megabytes MB."
 [ "$megabytes" -lt $MOST_MEGABYTES ]
 {
-  grep '^qapviz ' "$checkout/README.md"
+  sed -n '/^```sh/,/^```$/p' "$checkout/README.md" | grep '^qapviz '
   echo "qapviz solve UScitiesD --method exact --lattice 2 --solver cbc"
 } >commands
 PATH=$scratch/fresh/bin "$BASH" -e commands >log 2>&1 || { cat log; exit 1; }
