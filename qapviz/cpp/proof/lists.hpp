@@ -99,43 +99,6 @@ QAPVIZ_AVX2 void bound_together_avx2(const RoundedCosts& costs, int object,
 }
 #endif
 
-// Lower bounds on the same rises for every cell of some tiles at once, to sift many children. It
-// looks only at the free objects' cells within `reach` of their best, and returns their number.
-template <int kCount, class Costs, class Value>
-int bound_tiles(const Costs& costs, int object, const Others<Costs>& others,
-                const Entry<Costs>* tiles, Value reach, Lanes<Value>* rises) {
-  const auto highest = Lanes<Value>::all(reach);
-  Lanes<Value> least[kCount], sums[kCount];
-  Slot slots[kCount];
-  for (int t = 0; t < kCount; ++t) {
-    least[t] = highest;
-    sums[t] = Lanes<Value>::all(0);
-    slots[t] = tiles[t].slot;
-  }
-  int cells = 0;
-  others.for_each([&](const Entry<Costs>& entry) {
-    if (unsigned near = entry.lanes.at_most(reach)) {
-      const auto pair = costs.pairs_with(entry.object)(object);
-      const auto corner = costs.corner(entry.object, entry.slot);
-      cells += __builtin_popcount(near);
-      for (; near; near &= near - 1) {
-        const unsigned lane = __builtin_ctz(near);
-        const auto excess = Lanes<Value>::all(entry.lanes[lane]);
-        const auto anchor = costs.anchor(corner, lane);
-        for (int t = 0; t < kCount; ++t)
-          least[t] = least[t].lesser(excess + pair(anchor, slots[t]));
-      }
-    }
-    if (!entry.last) return;
-    for (int t = 0; t < kCount; ++t) {
-      sums[t] = sums[t].saturated_sum(least[t]);
-      least[t] = highest;
-    }
-  });
-  for (int t = 0; t < kCount; ++t) rises[t] = sums[t];
-  return cells;
-}
-
 // Adds the newly placed object's pairs to each list, and writes the lists to `room`. The sum of
 // their least costs goes to `slack_left`, and if that returns a slack, the cells past it are
 // closed. Returns the end of the lists. `rises` is scratch, with a place for each object.

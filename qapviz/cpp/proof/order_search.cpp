@@ -8,13 +8,13 @@ namespace {
 
 using Basis = Forecast::Basis;
 
-constexpr int kFirstRules = 4;        // trials, before any change is tried
+constexpr int kFirstRules = 8;        // trials, before any change is tried
 constexpr int kTrialsPerReview = 40;  // so that a lucky estimate does not stand for long
 constexpr int kDeepestFork = 5;       // of a greedy order from the present one
 constexpr int kLargeSample = 3;       // times a small one
 
 // The chances of the kinds of trial. The rest are single moves.
-constexpr double kRuleChance = 0.05, kGreedyChance = 0.1;
+constexpr double kRuleChance = 0.1, kGreedyChance = 0.3;
 
 constexpr double kEased = 0.75;    // of a doll's work: a change that leaves more is dropped
 constexpr double kImproved = 0.9;  // of the load: an order that leaves more is dropped
@@ -52,7 +52,7 @@ void OrderSearch::improve(double target, double work) {
   target_ = target;
   spent_ += work;
   // The more orders are tried, the surer an estimate must be for the best not to be a fluke.
-  sample_size_ = int(std::clamp(8 * std::cbrt(spent_ / 1e7), 6.0, 100.0));
+  sample_size_ = int(std::clamp(5 * std::cbrt(spent_ / 1e7), 4.0, 100.0));
   const int64_t began = meter_.work();
   review();
   while (meter_.work() - began < work && load(best_) > 0) {

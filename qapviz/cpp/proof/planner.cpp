@@ -7,7 +7,7 @@ namespace {
 
 // What a search may spend at one depth to spare an inner doll: shares of that doll's work, and of
 // its own.
-constexpr double kOfInner = 0.1, kOfOwn = 0.002;
+constexpr double kOfInner = 0.2, kOfOwn = 0.004;
 
 int sample_size(double work) { return int(std::clamp(10 * std::sqrt(work / 1e6), 8.0, 300.0)); }
 

@@ -13,15 +13,17 @@ constexpr double kUnplanned = 3e5;  // a search this small is not worth planning
 constexpr double kWorthThreads = 1e6;
 constexpr double kFirstPlan = 3e6;
 constexpr double kWorthPlanning = 2.5e7;  // of all that is left
+constexpr double kTooEarly = 1e8;         // of planning, to judge that a proof is out of sight
 constexpr double kFirstTurn = 2e7;        // at the bound
 
 // Ratios of work.
-constexpr double kSearchPerPlan = 5;
-constexpr double kSearchPerPolish = 30;
-constexpr double kSearchPerBound = 30;  // while the proof is in sight
+constexpr double kSearchPerPlan = 10;
+constexpr double kSearchPerPolish = 50;
+constexpr double kSearchPerBound = 60;  // while the proof is in sight
 constexpr double kBoundPerPlan = 15;    // while it is not
 constexpr double kOutOfSight = 3000;    // of what is foreseen to what has been planned
 constexpr double kTurnGrowth = 4;
+constexpr double kTrial = 0.1;         // of the last turn, to see which means gets the rest
 constexpr double kLeaderShare = 0.85;  // of a turn, for the means that has the better bound
 
 constexpr size_t kManyObjects = 250;
@@ -106,12 +108,13 @@ void Prover::plan_and_search(Planner& planner) {
     double due = ready ? needed / (needed > left / 4 ? 5 : kSearchPerBound)
                        : planned * kSearchPerPlan / kSearchPerBound;
     if (!ready && needed > std::min(kOutOfSight * planned, left))
-      due = planned * (left < kInfinity ? 1 : bound_per_plan);
+      due = planned * (left < kInfinity || planned < kTooEarly ? 0.5 : bound_per_plan);
     if (given_up) {
-      raise_bound(planner, 0.9 * left);
+      raise_bound(planner, kTrial * left, 0.5);
+      raise_bound(planner, 0.9 * horizon(), own_bound_ >= other_bound_);
     } else if (due - bounded >= turn) {
       while (due - bounded >= 2 * turn) turn *= 2;
-      raise_bound(planner, turn);
+      raise_bound(planner, turn, own_share());
       bounded += turn;
       turn *= kTurnGrowth;
     }
@@ -132,13 +135,15 @@ bool Prover::carry_out(const Plan& plan, double patience) {
   return true;
 }
 
-// Shares a turn between the dolls and the other means, by which has done better so far.
-void Prover::raise_bound(Planner& planner, double work) {
+// The dolls' share of a turn at the bound, by whether they or the other means have done better.
+double Prover::own_share() const {
+  if (own_bound_ == 0) return 0.5;
+  if (own_bound_ >= other_bound_) return kLeaderShare;
+  return own_bound_ > 0.8 * other_bound_ ? 1 - kLeaderShare : 0;
+}
+
+void Prover::raise_bound(Planner& planner, double work, double share) {
   const double m = instance_.size();
-  double share = own_bound_ == 0                   ? 0.5
-                 : own_bound_ >= other_bound_      ? kLeaderShare
-                 : own_bound_ > 0.8 * other_bound_ ? 1 - kLeaderShare
-                                                   : 0;
   // Only to weigh every doll takes about this long.
   const double overhead = m * m * m * std::min<double>(instance_.grid.size(), 256);
   if (share * work < overhead || m > kMostToClimb) share = 0;

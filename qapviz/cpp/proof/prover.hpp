@@ -40,7 +40,8 @@ class Prover {
   void prove_unplanned(const Objects& order, double limit);
   void plan_and_search(Planner& planner);
   bool carry_out(const Plan& plan, double patience);
-  void raise_bound(Planner& planner, double work);
+  double own_share() const;
+  void raise_bound(Planner& planner, double work, double share);
   void climb(Planner& planner, double work);
   bool attempt(const Task& task, double work_limit);
 

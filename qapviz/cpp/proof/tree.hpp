@@ -5,17 +5,16 @@
 // which is a smaller "doll" that was proved before.
 #pragma once
 
-#include "proof/lists.hpp"
+#include "proof/sieve.hpp"
 
 namespace qapviz::proof {
 
-// Calls `use` with a count from 1 to 4 as a constant.
-template <class Use>
-auto with_count(int count, Use use) {
-  if (count == 1) return use(std::integral_constant<int, 1>{});
-  if (count == 2) return use(std::integral_constant<int, 2>{});
-  if (count == 3) return use(std::integral_constant<int, 3>{});
-  return use(std::integral_constant<int, 4>{});
+// Calls `use` with a count from 1 to kMost as a constant.
+template <int kMost, class Use>
+void with_count(int count, Use use) {
+  if constexpr (kMost > 1)
+    if (count < kMost) return with_count<kMost - 1>(count, use);
+  use(std::integral_constant<int, kMost>{});
 }
 
 template <class Costs>
@@ -87,25 +86,35 @@ class Tree {
     int count = 0;
     if (end - entry > 1 && node.depth >= sifts_from_)
       for (const auto* each = entry; each != end; ++each) count += __builtin_popcount(live(*each));
-    if (count < kWorthSifting)
+    if (count < kWorthSifting) {
       for (; entry != end; ++entry) add_children(node, *entry, live(*entry), base, children);
+      return keep_below(cut, object, others, children, meter);
+    }
 
     // Rises are seldom much more than the mean cost of a pair, so the far cells can be left out.
+    // If there are few of those, it is better to take them all, and have the bounds in full.
     const double mean = 2 * cut / (order_.size() * order_.size());
-    const Value reach = costs_.rounded(1.5 * mean + 0.15 * (cut - own));
+    const double near = 1.5 * mean + 0.15 * (cut - own);
+    const bool in_full = cut - own < 1.5 * near;
+    const Value reach = in_full ? slack : costs_.rounded(near);
     const Value enough = costs_.rounded_sum(cut - base);
+    const size_t cells = sieve_.gather(others, reach);
+    meter.charge(20 + 4 * others.size() + cells +
+                 (end - entry) * (cells * Costs::kTileWork / 2 + 10));
     for (int size; entry != end; entry += size) {
-      size = int(std::min<ptrdiff_t>(end - entry, end - entry == 5 ? 3 : 4));
-      Lanes<Value> rises[4];
-      const int cells = with_count(size, [&, entry = entry](auto size) {
-        return bound_tiles<size>(costs_, object, others, entry, reach, rises);
+      const int left = int(end - entry);
+      size = left > 2 * kMostTiles ? kMostTiles : left > kMostTiles ? left / 2 : left;
+      Lanes<Value> rises[kMostTiles];
+      with_count<kMostTiles>(size, [&, entry = entry](auto size) {
+        sieve_.template bound<size>(object, entry, in_full ? Lanes<Value>::kHighest : reach, rises);
       });
-      meter.charge(20 + (others.size() * 5 + cells * (3 + size * Costs::kTileWork)) / 2);
       for (int t = 0; t < size; ++t) {
-        const unsigned left = rises[t].saturated_sum(entry[t].lanes).at_most(enough);
-        add_children(node, entry[t], live(entry[t]) & left, base, children);
+        const unsigned sifted = rises[t].saturated_sum(entry[t].lanes).at_most(enough);
+        add_children(node, entry[t], live(entry[t]) & sifted, base, children,
+                     in_full ? &rises[t] : nullptr);
       }
     }
+    if (in_full) return drop_from(cut, children, meter);
     keep_below(cut, object, others, children, meter);
   }
 
@@ -137,7 +146,8 @@ class Tree {
   }
 
  private:
-  static constexpr int kWorthSifting = 16;  // children
+  static constexpr int kWorthSifting = 28;  // children
+  static constexpr int kMostTiles = Sieve<Costs>::kMostTiles;
 
   // Sifting reads the tables from the free object's side, so both must have the same origin. It
   // does not pay next to the root, where every cell is as good as another.
@@ -147,9 +157,9 @@ class Tree {
     return int(depth);
   }
 
-  // Lists some lanes of a tile, with bounds that still lack the rises of the other objects.
+  // Lists some lanes of a tile, with bounds that lack the other objects' rises unless given.
   void add_children(const Node& node, const Entry<Costs>& entry, unsigned lanes, double base,
-                    std::vector<Child>& children) const {
+                    std::vector<Child>& children, const Lanes<Value>* rises = nullptr) const {
     const int object = entry.object;
     const Node* twin = has_twins_ ? last_twin(node, object) : nullptr;
     for (; lanes; lanes &= lanes - 1) {
@@ -158,6 +168,7 @@ class Tree {
       if (twin && cell < twin->cell) continue;
       if (node.symmetries && !board_.is_first_image(cell, node.symmetries)) continue;
       double bound = base + costs_.unit() * entry.lanes[lane];
+      if (rises) bound += costs_.unit() * (*rises)[lane];
       if (instance_.domains[object].unary)
         bound +=
             instance_.unary_share(order_.size() - node.depth) * instance_.unary_cost(object, cell);
@@ -168,12 +179,16 @@ class Tree {
   // Completes the children's bounds, and drops those that reach the cut.
   void keep_below(double cut, int object, const Others<Costs>& others, std::vector<Child>& children,
                   Meter& meter) const {
-    meter.charge(10 + 6 * children.size());
     for (size_t first = 0; first < children.size(); first += 4) {
       const int size = int(std::min<size_t>(children.size() - first, 4));
-      with_count(size, [&](auto size) { bound_some<size>(object, others, &children[first]); });
+      with_count<4>(size, [&](auto size) { bound_some<size>(object, others, &children[first]); });
       meter.charge((size + 2) * (others.size() * Costs::kTileWork + 4) / 2);
     }
+    drop_from(cut, children, meter);
+  }
+
+  static void drop_from(double cut, std::vector<Child>& children, Meter& meter) {
+    meter.charge(10 + 6 * children.size());
     size_t kept = 0;
     for (const Child& child : children) {
       const bool below = child.bound < cut;
@@ -220,7 +235,9 @@ class Tree {
   const Board& board_;
   const Objects& order_;
   const std::vector<double>& dolls_;
-  mutable std::vector<Value> rises_;  // scratch, so each thread needs a Tree of its own
+  // Scratch, so each thread needs a Tree of its own.
+  mutable std::vector<Value> rises_;
+  mutable Sieve<Costs> sieve_{costs_};
   bool has_twins_, avx2_ = use_avx2();
   int sifts_from_ = first_depth_to_sift();
 };
