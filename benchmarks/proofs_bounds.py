@@ -15,13 +15,21 @@ from harness import arguments, print_table, released
 from scipy.spatial.distance import pdist, squareform
 
 import qapviz as qv
+from qapviz.solvers.coarsening import coarsen
 from qapviz.solvers.groups import GroupBound
 from qapviz.solvers.interface import Settings
 from qapviz.solvers.prover import prove
 from qapviz.subproblem import Subproblem
 
 # A lattice, and the range of the number of objects on it.
-SIZES = [((2, 2), 14, 34), ((7,), 12, 18), ((3, 3), 12, 19), ((2, 2, 2), 12, 17), ((5, 5), 8, 13)]
+SIZES = [
+    ((2, 2), 14, 34),
+    ((7,), 12, 18),
+    ((3, 3), 12, 19),
+    ((2, 2, 2), 12, 17),
+    ((5, 5), 8, 13),
+    ((9, 7), 6, 10),
+]
 
 RELEASE_SCRIPT = """
 from __future__ import annotations
@@ -74,6 +82,12 @@ def bounds_cut_short(seed: int) -> Iterator[tuple[str, float]]:
     calls, last = itertools.count(), rng.choice([math.inf, rng.integers(150)])
     groups = GroupBound(sub, Settings(), lambda: next(calls) >= last)
     yield "groups", groups.raise_by(10 ** rng.uniform(6, 8.3), found.assignment)
+    if sub.grid.dimensions == 2:
+        coarse = coarsen(sub, rng.uniform(0.5, 2), found.assignment)
+        rough = prove(
+            coarse.sub, coarse.start, lambda *_: False, work_limit=10 ** rng.uniform(6, 8)
+        )
+        yield "coarser lattice", rough.bound - coarse.allowance
 
 
 def main(cases: int) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from qapviz.budget import Progress, Status
 from qapviz.common.arrays import Ints
 from qapviz.errors import InputError
-from qapviz.solvers.groups import GroupBound
+from qapviz.solvers.bounds import Bounds
 from qapviz.solvers.interface import Settings, Solution
 from qapviz.solvers.prover import prove
 from qapviz.subproblem import Subproblem
@@ -35,7 +35,7 @@ def solve(sub: Subproblem, settings: Settings) -> Solution:
         node_limit=_MOST_NODES
         if settings.node_limit is None
         else min(settings.node_limit, _MOST_NODES),
-        other_bound=watcher.bound_by_groups,
+        other_bound=watcher.other_bound,
     )
     bound = cost if ending == "proved" else min(bound, cost)
     watcher.note(cost, bound, nodes, last=True)
@@ -87,9 +87,9 @@ class _Watcher:
                 f"native {seconds:8.2f}s  best {cost:<14.9g} bound {bound:<14.9g} {nodes:,} nodes\n"
             )
 
-    def bound_by_groups(self, work: float, assignment: Ints) -> float:
-        return self._groups.raise_by(work, assignment)
+    def other_bound(self, work: float, assignment: Ints) -> float:
+        return self._bounds.raise_by(work, assignment)
 
     @cached_property
-    def _groups(self) -> GroupBound:
-        return GroupBound(self._sub, self._settings, lambda: self.should_stop(*self._standing))
+    def _bounds(self) -> Bounds:
+        return Bounds(self._sub, self._settings, lambda: self.should_stop(*self._standing))

@@ -1,4 +1,4 @@
-"""Bounds short of a proof: by a gap, by groups, and under weights of any size."""
+"""Bounds short of a proof: by a gap, groups or a coarser lattice, and under any weights."""
 
 import itertools
 import runpy
@@ -16,6 +16,8 @@ import qapviz as qv
 from qapviz._core import proof, reduction
 from qapviz.budget import Budget
 from qapviz.solvers import covers, native
+from qapviz.solvers.bounds import Bounds
+from qapviz.solvers.coarsening import ANGLES, coarsen
 from qapviz.solvers.groups import GroupBound
 from qapviz.solvers.interface import Settings
 from qapviz.solvers.reduction import reduce
@@ -42,7 +44,7 @@ def test_no_way_of_stopping_leaves_a_bound_above_the_optimum(monkeypatch):
         for way, bound in script["bounds_cut_short"](seed):
             assert bound <= optimum * (1 + 1e-11), (seed, way)
             short |= {way} if 0 < bound < 0.999 * optimum else set()
-    assert len(short) == 4
+    assert len(short) == 5
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -82,6 +84,49 @@ def test_lines_share_no_pair(count, size):
     pairs = [pair for line in lines for pair in itertools.combinations(line, 2)]
     assert len(set(pairs)) == len(pairs) > 0.7 * count * (count - 1) / 2
     assert np.bincount(list(itertools.chain(*lines))).tolist() == [each] * count
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_roundings_of_a_map_cost_on_average_no_more_than_it_and_the_allowance(seed):
+    rng = np.random.default_rng(seed)
+    problem = qv.Problem(squareform(rng.uniform(0, 12, 15)), weights=squareform(rng.random(15)))
+    sub = qv.Subproblem.whole(problem, qv.Lattice((12, 9), 12.0))
+    ratio, expected = rng.uniform(1.2, 4), rng.integers(108, size=6)
+    coarse = coarsen(sub, ratio, expected)
+    # Turn, shift and round real maps, with shifts spread evenly over a cell.
+    turns = np.exp(1j * ANGLES)[:, None, None]
+    shifts = (np.arange(610) + 0.5) / 610 + 1j * (np.arange(610) * 377 % 610 + 0.5) / 610
+    given, weights = squareform(coarse.sub.dissimilarities), squareform(coarse.sub.weights)
+    first, second = np.triu_indices(6, 1)
+    for assignment in expected, rng.integers(108, size=6), np.array([0, 0, 8, 99, 107, 107]):
+        moved = turns * (sub.grid.cells(assignment) @ [1, 1j]) / ratio + shifts[:, None]
+        cells = np.floor(moved.real) + 1j * np.floor(moved.imag)
+        assert (
+            max(np.ptp(cells.real, 2).max(), np.ptp(cells.imag, 2).max()) < coarse.sub.grid.shape[0]
+        )
+        apart = ratio * np.abs(cells[..., first] - cells[..., second])
+        loss = sub.cost(assignment) + coarse.allowance - ((given - apart) ** 2 @ weights).mean()
+        assert loss > -0.01 * weights.sum() * ratio**2
+        assert assignment is not expected or loss < 0.2 * weights.sum() * ratio**2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_coarser_lattice_stays_below_the_enumerated_optimum(seed):
+    problem = qv.Problem(
+        squareform(np.random.default_rng(seed).random(6) + np.array([1, 1, 1, 6, 6, 6]))
+    )
+    sub = qv.Subproblem.whole(problem, qv.Lattice((4, 7), 7.0))
+    coarse = coarsen(sub, 1.3, native.solve(sub, Settings()).assignment)
+    assert (
+        0 < native.solve(coarse.sub, Settings()).bound - coarse.allowance < enumerated_optimum(sub)
+    )
+
+
+def test_on_a_fine_lattice_a_coarser_one_bounds_better_than_groups():
+    sub = generated(16, 16)
+    start = native.solve(sub, Settings(node_limit=0)).assignment
+    bound = Bounds(sub, Settings(), lambda: False).raise_by(3e8, start)
+    assert 1.2 * by_groups(sub, 3e8) < bound < 1569.28  # the optimum, as version 0.1.0 proves it
 
 
 def test_a_gap_ends_the_proof_early_and_is_not_called_optimal():
