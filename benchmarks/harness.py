@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,7 +17,12 @@ from qapviz._core import processor
 
 T = TypeVar("T")
 ROOT = Path(__file__).parents[1]
-RELEASE = "8296a15"  # version 0.1.0
+RELEASE, VERSION = "8296a15", "0.1.0"
+# An editable install puts its own finder before PYTHONPATH, and would stand in for the release.
+WITHOUT_EDITABLE_INSTALL = """
+import sys
+sys.meta_path[:] = [finder for finder in sys.meta_path if "qapviz" not in type(finder).__module__]
+"""
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
@@ -35,6 +41,7 @@ def compiled(name: str) -> ctypes.CDLL:
         return ctypes.CDLL(library)
 
 
+@cache
 def released() -> dict[str, str]:
     """The environment in which `python -P` imports the last release, which is built on first use.
 
@@ -48,7 +55,12 @@ def released() -> dict[str, str]:
             subprocess.run(archive, cwd=ROOT, check=True)
             pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
             subprocess.run([*pip, "--target", folder, source], check=True)
-    return os.environ | {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    (folder / "sitecustomize.py").write_text(WITHOUT_EDITABLE_INSTALL)
+    environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    ask = [sys.executable, "-c", "import qapviz; print(qapviz.__version__)"]
+    if (version := subprocess.check_output(ask, env=environment, text=True).strip()) != VERSION:
+        raise SystemExit(f"Version {version} is imported in place of {VERSION} from {folder}.")
+    return environment
 
 
 def best_time(function: Callable[[], T], repeats: int = 1) -> tuple[float, T]:

@@ -16,12 +16,12 @@ from harness import arguments, machine, print_table, released
 
 # Those that take the release 1 to 60 s count, and the others are listed as left out.
 PROOFS = {
-    4: "m60-r3-seed1 m52-r3-seed7 m60-r3-seed21 m64-r3-seed22 m30-r4-seed4 m32-r4-seed8 "
-    "m34-r4-seed23 m28-r5-seed24 lesmis:28",
-    8: "m22-r3-seed0 m25-r3-seed7 m28-r3-seed21 m28-r3-seed22 m18-r4-seed23 m19-r4-seed24 "
-    "m16-r5-seed25 dune_bray lesmis:18",
-    16: "m16-r3-seed0 m15-r3-seed7 m16-r3-seed21 m16-r3-seed22 m11-r4-seed8 m12-r4-seed23 "
-    "voting:13 dune_phylodis:14 lesmis:11 iris:60",
+    4: "m34-r3-seed0 m60-r3-seed1 m44-r3-seed3 m50-r3-seed6 m30-r4-seed4 "
+    "m52-r3-seed7 m32-r4-seed8 dune_phylodis lesmis:28",
+    8: "m22-r3-seed0 m24-r3-seed1 m26-r3-seed3 m24-r3-seed6 m25-r3-seed7 "
+    "m17-r4-seed8 dune_bray dune_phylodis:24 lesmis:16",
+    16: "m16-r3-seed0 m18-r3-seed1 m11-r4-seed2 m15-r3-seed6 m15-r3-seed7 "
+    "m11-r4-seed8 voting:13 dune_bray:13 iris:60",
 }
 GAPS = "m20-r3-seed0 m25-r3-seed0 m50-r3-seed0 m150-r3-seed0 dune_bray lesmis iris"
 

@@ -204,3 +204,12 @@ def test_reduction_checks_what_it_indexes(first):
     arrays = np.zeros((4, 2)), np.zeros(4), np.ones((2, 2)), np.ones((2, 2))
     with pytest.raises(ValueError, match="must"):
         reduction.eliminate_dead_ends(np.array(first, np.int64), *arrays, lambda: False)
+
+
+def test_the_benchmarks_import_the_release_and_not_this_version(tmp_path, monkeypatch):
+    (tmp_path / "qapviz").mkdir()
+    monkeypatch.setenv("QAPVIZ_RELEASE", str(tmp_path))
+    released = runpy.run_path(str(BENCHMARKS / "harness.py"))["released"]
+    (tmp_path / "qapviz" / "__init__.py").write_text("__version__ = '0.0.9'")
+    with pytest.raises(SystemExit, match=r"Version 0\.0\.9 is imported in place of 0\.1\.0"):
+        released()
