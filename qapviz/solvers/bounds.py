@@ -21,8 +21,9 @@ REFINEMENT = 1.19  # from one pitch to the next
 GAP = 0.004  # to which a coarse problem is proved
 TRIAL = 0.04  # of a turn, for each means that is tried
 SHORTEST_TRIAL = 1e8  # work, if the turn allows; a shorter one says little
-# What the rest of a turn may add to a trial's bound, as a share of it.
-HOPE_OF_GROUPS, HOPE_OF_COARSE = 0.2, 0.5
+# What the rest of a turn may add to a trial's bound: a share of it, and of the coarse optimum.
+HOPE_OF_GROUPS, HOPE_OF_COARSE = 0.2, 0.3
+NOISE = 0.07  # of a trial's bound
 
 
 class Bounds:
@@ -86,10 +87,11 @@ class CoarseBound:
                 break
             found = self._prove(rung, work, assignment)
             spent += found.work / self._settings.threads
-            hope = found.bound + HOPE_OF_COARSE * min(found.bound, found.cost - found.bound)
-            if hope < best:
+            hope = min(found.bound + HOPE_OF_COARSE * found.cost, 2 * found.bound, found.cost)
+            if hope < (1 - NOISE) * best:
                 break
-            best, self._favourite = hope, place
+            if hope > best:
+                best, self._favourite = hope, place
         return spent, best
 
     def raise_by(self, work: float, assignment: Ints) -> None:
