@@ -23,7 +23,8 @@ constexpr double kSearchPerBound = 60;  // while the proof is in sight
 constexpr double kBoundPerPlan = 15;    // while it is not
 constexpr double kOutOfSight = 3000;    // of what is foreseen to what has been planned
 constexpr double kTurnGrowth = 4;
-constexpr double kTrial = 0.1;         // of the last turn, to see which means gets the rest
+constexpr double kTrial = 0.1;  // of the last turn, to see which means gets the rest
+constexpr double kClearLead = 1.25;
 constexpr double kLeaderShare = 0.85;  // of a turn, for the means that has the better bound
 
 constexpr size_t kManyObjects = 250;
@@ -111,7 +112,9 @@ void Prover::plan_and_search(Planner& planner) {
       due = planned * (left < kInfinity || planned < kTooEarly ? 0.5 : bound_per_plan);
     if (given_up) {
       raise_bound(planner, kTrial * left, 0.5);
-      raise_bound(planner, 0.9 * horizon(), own_bound_ >= other_bound_);
+      // Dolls that are far from a proof gain less from more time than the other means do.
+      const double lead = own_bound_ < whole_.cost / 2 ? kClearLead : 1;
+      raise_bound(planner, 0.9 * horizon(), own_bound_ >= lead * other_bound_);
     } else if (due - bounded >= turn) {
       while (due - bounded >= 2 * turn) turn *= 2;
       raise_bound(planner, turn, own_share());
