@@ -6,6 +6,7 @@ import json
 import math
 import subprocess
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -120,4 +121,5 @@ if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--cases", type=int, default=1000)
     chosen = parser.parse_args()
+    warnings.filterwarnings("ignore", "This map is hardly better")  # the masks are meant to be odd
     main(5 if chosen.quick else chosen.cases)

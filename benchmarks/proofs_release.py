@@ -103,17 +103,16 @@ def gaps(options: Namespace) -> None:
 
 
 def within_a_gap(options: Namespace) -> None:
-    """Processor seconds to prove a map optimal, and to prove it within 5% and 20%."""
-    cases = [("m30-r4-seed4", 4), ("m22-r3-seed0", 8), ("m16-r3-seed0", 16)]
+    """Processor seconds to prove a map optimal, and within 5% and 20%: geometric means."""
     rows = []
-    for name, side in [("m8-r3-seed0", 4)] if options.quick else cases:
-        runs = {
-            f"gap {gap}": side_by_side(name, (os.environ, {"lattice": side, "gap": gap}))
-            for gap in (0, 0.05, 0.2)
-        }
-        rows.append(
-            {"instance": name, "side": side} | {key: run[0][3] for key, run in runs.items()}
-        )
+    for side in options.sides:
+        names = ["m8-r3-seed0"] if options.quick else PROOFS[side].split()[:6]
+        row: dict[str, object] = {"side": side}
+        for gap in (0, 0.05, 0.2):
+            asked = os.environ, {"lattice": side, "gap": gap}
+            seconds = [side_by_side(name, asked)[0][3] for name in names]
+            row[f"gap {gap}"] = statistics.geometric_mean(seconds)
+        rows.append(row)
     print_table(rows)
 
 
