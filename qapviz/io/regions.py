@@ -177,13 +177,12 @@ def _shapes(features: list[Feature], on_globe: bool) -> tuple[Shapes, int]:
     shapely.multipolygons(parts, indices=owner, out=shapes)
     faulty = ~shapely.is_valid(shapes)
     shapes[faulty] = shapely.make_valid(shapes[faulty], method="structure", keep_collapsed=False)
-    if (flat := shapely.area(shapes) == 0).all():
+    areas = shapely.area(shapes)
+    if (flat := areas == 0).all():
         raise InputError("No region has any area. Check the coordinates of their outlines.")
     # A point, or an outline that was simplified to nothing, becomes a small disc.
-    radius, meridian = (
-        np.sqrt(np.median(shapely.area(shapes[~flat]))) / 20,
-        np.median(centroids(shapes[~flat])[:, 0]),
-    )
+    radius = np.sqrt(np.median(areas[~flat])) / 20
+    meridian = np.median(centroids(shapes[~flat])[:, 0])
     for i in np.flatnonzero(flat):
         x, y = [*features[i].points, *(rings[0] for rings in features[i].polygons)][0][0]
         shapes[i] = shapely.Point(around(x, meridian) if on_globe else x, y).buffer(radius, 3)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,7 +58,6 @@ class Bounds:
 class _Rung:
     ratio: float  # of its pitch to the fine one
     coarse: Coarsening | None = None
-    best: Ints | None = None
     proved: bool = False
 
 
@@ -110,8 +109,7 @@ class CoarseBound:
 
     @property
     def _seconds(self) -> float:
-        counted = self._settings.node_limit is not None  # which must not depend on the clock
-        return math.inf if counted else 0.97 * self._settings.budget.remaining
+        return 0.97 * self._settings.seconds_to_plan_for
 
     def _ladder(self, assignment: Ints) -> list[_Rung]:
         if self._rungs is None:
@@ -125,7 +123,7 @@ class CoarseBound:
         began = budget.elapsed
         found = prove(
             coarse.sub,
-            coarse.start if rung.best is None else rung.best,
+            coarse.start,
             lambda *_: self._waiting(),
             threads=threads,
             gap=GAP,
@@ -133,7 +131,8 @@ class CoarseBound:
             seconds=self._seconds,
         )
         self._rate = found.work / threads / max(budget.elapsed - began, 1e-6)
-        rung.best = found.assignment if len(found.assignment) else rung.best
+        if len(found.assignment):
+            rung.coarse = replace(coarse, start=found.assignment)
         rung.proved = found.ending in ("proved", "gap")
         self.bound = max(self.bound, found.bound - coarse.allowance)
         return found._replace(

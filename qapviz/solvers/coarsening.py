@@ -20,6 +20,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.lattice import Lattice
+from qapviz.solvers.prover import ROUNDING
 from qapviz.subproblem import Subproblem
 
 # Spread evenly over a quarter turn, so that a step and its mirror images have one law.
@@ -27,7 +28,6 @@ ANGLES = (np.arange(32) + 0.5) * math.pi / 64
 FACTORS = 1.03, 1.0, 0.985, 0.96, 0.92, 0.85
 SHIFTS = -0.05, -0.02, 0.0, 0.025, 0.05, 0.08, 0.13, 0.25  # of the target, in coarse cells
 STEPS_TO_CHOOSE_BY = 150
-ROUNDING = 1e-12  # allowed for, as a share of the terms that cancel
 
 
 @dataclass(frozen=True, eq=False)

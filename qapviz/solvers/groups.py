@@ -21,7 +21,7 @@ from qapviz.common.arrays import Floats, Ints
 from qapviz.solvers import covers
 from qapviz.solvers.group_runner import Group, GroupRunner
 from qapviz.solvers.interface import Settings
-from qapviz.solvers.prover import without_repeats
+from qapviz.solvers.prover import ROUNDING, without_repeats
 from qapviz.subproblem import Subproblem
 
 SMALLEST = 6  # a smaller group can nearly always fit its pairs
@@ -32,7 +32,6 @@ FIRST_STEP = 0.3
 ADJUSTING = 0.2  # its share of the work
 HARDER = 3  # how many times the work of a group grows when its targets are adjusted
 SAMPLE = 5  # groups, to judge a size by
-ROUNDING = 1e-12  # allowed for, as a share of the terms that cancel
 
 # Amounts of work.
 CALL = 1e5  # what it takes to hand a group to the prover

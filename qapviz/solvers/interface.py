@@ -1,5 +1,6 @@
 """What every solver is given, and what it returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,6 +22,11 @@ class Settings:
     gap: float = 0.0  # stop once 1 - bound / objective is at most this
     options: Mapping[str, Any] = field(default_factory=dict)  # for the solver, in its own words
     executor: Any = None  # where bounds may be computed: an Executor or a Dask client
+
+    @property
+    def seconds_to_plan_for(self) -> float:
+        """A node limit must stop at the same place every time, so its plans ignore the clock."""
+        return self.budget.remaining if self.node_limit is None else math.inf
 
 
 @dataclass(frozen=True, eq=False)

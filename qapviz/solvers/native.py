@@ -21,8 +21,8 @@ _MOST_NODES = 2**63 - 1
 
 def solve(sub: Subproblem, settings: Settings) -> Solution:
     """The best assignment, proved; or, when stopped, the best found and a lower bound."""
-    counted = settings.node_limit is not None
-    if counted:  # threads race, and a node limit must stop at the same place every time
+    # Threads race, and a node limit must stop at the same place every time.
+    if settings.node_limit is not None:
         settings = replace(settings, threads=1)
     watcher = _Watcher(sub, settings)
     cells, cost, bound, nodes, _, ending = prove(
@@ -31,7 +31,7 @@ def solve(sub: Subproblem, settings: Settings) -> Solution:
         watcher.should_stop,
         threads=settings.threads,
         gap=settings.gap * (1 - 1e-9),  # so that rounding never leaves the gap above the one asked
-        seconds=math.inf if counted else settings.budget.remaining,
+        seconds=settings.seconds_to_plan_for,
         node_limit=_MOST_NODES
         if settings.node_limit is None
         else min(settings.node_limit, _MOST_NODES),

@@ -9,6 +9,8 @@ from qapviz._core import proof as kernels
 from qapviz.common.arrays import Floats, Ints
 from qapviz.subproblem import Subproblem
 
+ROUNDING = 1e-12  # that a bound built from outcomes allows for, as a share of terms that cancel
+
 
 class Outcome(NamedTuple):
     assignment: Ints  # empty if no map was found
