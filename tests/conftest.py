@@ -1,4 +1,5 @@
 import signal
+import sys
 from dataclasses import dataclass
 
 import pytest
@@ -14,6 +15,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A shell starts its background jobs with Ctrl-C ignored, and several tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """A bare plot() opens a figure, which would be left for whichever test runs next."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @dataclass

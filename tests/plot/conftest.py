@@ -9,12 +9,6 @@ from qapviz.api.arguments import new_run
 plt.switch_backend("agg")
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="session")
 def europe():
     return qv.solve(qv.instances.load("eurodist"), "dacn", starts=5)
