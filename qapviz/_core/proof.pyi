@@ -19,4 +19,5 @@ def prove(
     work_limit: float = ...,
     maps_only: bool = ...,
     other_bound: Callable[[float, Ints], float] | None = ...,
+    bare_search: tuple[int, int] | None = ...,
 ) -> tuple[Ints, float, float, int, int, str]: ...

@@ -68,12 +68,18 @@ auto prove(Cell shape, double pitch, const std::vector<Input<int64_t, 1>>& candi
            const std::vector<Input<double, 1>>& unary, Input<double, 2> dissimilarities,
            Input<double, 2> weights, int capacity, std::optional<Input<int64_t, 1>> start,
            nb::callable should_stop, int threads, double gap, double seconds, int64_t node_limit,
-           double work_limit, bool maps_only, std::optional<nb::callable> other_bound) {
+           double work_limit, bool maps_only, std::optional<nb::callable> other_bound,
+           std::optional<std::array<int, 2>> bare_search) {
   const Grid grid{shape, pitch};
   const Instance instance =
       checked_instance(grid, candidates, unary, dissimilarities, weights, capacity);
   require(threads > 0 && gap >= 0 && gap <= 1, "The threads or the gap are out of range.");
-  Request request{{gap, threads, seconds, {}}, {}, node_limit, work_limit, maps_only, {}};
+  Request request{{gap, threads, seconds, {}}, {}, node_limit, work_limit, maps_only, {}, {}};
+  if (bare_search) {
+    const auto [size, side] = *bare_search;
+    require(start && size >= 0 && side > 0, "A bare search needs a start and a valid head.");
+    request.bare_search = Head{size, side};
+  }
   if (start) {
     require(start->size() == candidates.size(), "The start must have a cell for each object.");
     for (int i = 0; i < instance.size(); ++i) {
@@ -109,8 +115,11 @@ NB_MODULE(proof, module) {
              "weights"_a, "capacity"_a, "start"_a.none(), "should_stop"_a, "threads"_a = 1,
              "gap"_a = 0.0, "seconds"_a = kInfinity, "node_limit"_a = Meter::kUnlimited,
              "work_limit"_a = kInfinity, "maps_only"_a = false, "other_bound"_a = nb::none(),
+             "bare_search"_a = nb::none(),
              "Branch and bound. One unary cost stands for all of an object's cells, and one row of "
              "weights for all rows. should_stop(cost, bound, nodes) is asked as it goes, and "
-             "other_bound(work, cells) is given turns. Returns the cells (none if no map was "
+             "other_bound(work, cells) is given turns. bare_search=(objects, side) is for tests: "
+             "one search from the start, with so many objects in boxes first. Returns the cells "
+             "(none if no map was "
              "found), their cost, the bound, the nodes, the work, and why it ended.");
 }

@@ -32,7 +32,7 @@ std::vector<Tile> tiles_of(const Instance& instance, const Domain& domain) {
   for (int64_t k = 0; k < domain.count; ++k) {
     const Cell cell = instance.grid.cell(domain.numbers[k]), inside = cell - domain.low;
     const int row = inside[1] % kTileSide, column = inside[2] % kTileSide;
-    open[cell - Cell{0, row, column}] |= 1 << (column * kTileSide + row);
+    open[cell - Cell{0, row, column}] |= 1 << lane_of({0, row, column});
   }
   std::vector<Tile> tiles;
   for (const auto& [corner, lanes] : open) tiles.push_back({corner, lanes});
@@ -47,10 +47,7 @@ Board::Board(const Instance& instance, bool symmetric)
                                                instance.grid.shape.end()) > kTileSide) {
   if (symmetric) list_symmetries(instance.grid.shape);
   if (floating_) {
-    const Cell high = instance.grid.last(), low = Cell{} - high;
-    extent_ = instance.grid.shape - low;
-    origins_.assign(instance.size(), low);
-    tiles_.assign(instance.size(), std::make_shared<std::vector<Tile>>(tiles_of_box(low, high)));
+    float_over(instance.grid, instance.size());
     return;
   }
   std::map<std::pair<const int64_t*, int64_t>, std::shared_ptr<std::vector<Tile>>> made;
@@ -62,6 +59,27 @@ Board::Board(const Instance& instance, bool symmetric)
     for (int axis = 0; axis < 3; ++axis)
       extent_[axis] = std::max(extent_[axis], domain.high[axis] - domain.low[axis] + 1);
   }
+}
+
+Board::Board(const Instance& instance, const Boxes& boxes) : symmetric_(true), floating_(true) {
+  list_symmetries(instance.grid.shape);
+  float_over(boxes.grid(), instance.size());
+  const auto sparse = std::make_shared<std::vector<Tile>>();
+  for (Tile tile : *tiles_[0]) {
+    for (int lane = 0; lane < kLanes; ++lane)
+      if (const Cell cell = cell_of(tile.corner, lane); boxes.box_of(cell) != cell)
+        tile.open &= ~(1 << lane);
+    if (tile.open) sparse->push_back(tile);
+  }
+  for (int object = 0; object < instance.size(); ++object)
+    if (boxes.holds(object)) tiles_[object] = sparse;
+}
+
+void Board::float_over(const Grid& grid, int objects) {
+  const Cell high = grid.last(), low = Cell{} - high;
+  extent_ = grid.shape - low;
+  origins_.assign(objects, low);
+  tiles_.assign(objects, std::make_shared<std::vector<Tile>>(tiles_of_box(low, high)));
 }
 
 void Board::list_symmetries(Cell shape) {
@@ -93,6 +111,13 @@ uint64_t Board::those_fixing(Cell cell, uint64_t symmetries) const {
   for (; symmetries; symmetries &= symmetries - 1)
     if (symmetries_[__builtin_ctzll(symmetries)](cell) == cell) fixing |= symmetries & -symmetries;
   return fixing;
+}
+
+std::vector<Placement> Board::images(const Placement& cells) const {
+  std::vector<Placement> images(symmetries_.size() + 1, cells);
+  for (size_t k = 0; k < symmetries_.size(); ++k)
+    for (Cell& cell : images[k]) cell = symmetries_[k](cell);
+  return images;
 }
 
 }  // namespace qapviz::proof

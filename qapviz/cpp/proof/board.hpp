@@ -1,13 +1,25 @@
 // Where a search may put each object, in tiles.
 #pragma once
 
-#include "proof/instance.hpp"
+#include "proof/boxes.hpp"
 
 namespace qapviz::proof {
 
 struct Tile {
   Cell corner;
   uint16_t open;  // a bit for each lane that is a candidate
+
+  bool contains(Cell cell) const {
+    return Grid{{1, kTileSide, kTileSide}, 1}.contains(cell - corner);
+  }
+
+  // Those of the bits that stand for any of these cells.
+  unsigned lanes_of(const Placement& cells) const {
+    unsigned lanes = 0;
+    for (const Cell& cell : cells)
+      if (contains(cell)) lanes |= 1 << lane_of(cell - corner);
+    return lanes & open;
+  }
 };
 
 // A symmetric board is for objects that nothing holds in place. Unless one tile covers it, it
@@ -16,6 +28,9 @@ struct Tile {
 class Board {
  public:
   Board(const Instance& instance, bool symmetric);
+
+  // A floating board on which the objects of the head have one cell in each box.
+  Board(const Instance& instance, const Boxes& boxes);
 
   bool symmetric() const { return symmetric_; }
   bool floating() const { return floating_; }
@@ -29,6 +44,7 @@ class Board {
   uint64_t all_symmetries() const { return (uint64_t(1) << symmetries_.size()) - 1; }
   bool is_first_image(Cell cell, uint64_t symmetries) const;
   uint64_t those_fixing(Cell cell, uint64_t symmetries) const;
+  std::vector<Placement> images(const Placement& cells) const;  // the cells themselves too
 
  private:
   // Axis k of the image is axes[k] of the cell, times signs[k], plus shift[k].
@@ -41,6 +57,7 @@ class Board {
   };
 
   void list_symmetries(Cell shape);
+  void float_over(const Grid& grid, int objects);
 
   bool symmetric_, floating_;
   Cell extent_{};

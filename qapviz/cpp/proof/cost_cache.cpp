@@ -39,6 +39,18 @@ AnyCosts CostCache::choose(const Objects& objects, double cost) {
   return costs;
 }
 
+struct CostCache::Wider {
+  Instance instance;
+  CostCache costs{instance};
+};
+
+AnyCosts CostCache::choose_to_sample(const Objects& objects, double cost, Head head) {
+  if (head.size == 0) return choose(objects, cost);
+  auto& wider = wider_[head.side / 2];
+  if (!wider) wider.reset(new Wider{instance_.widened(head.side / 2)});
+  return wider->costs.choose(objects, cost);
+}
+
 const Board& CostCache::board(bool symmetric) {
   if (!boards_[symmetric]) boards_[symmetric].emplace(instance_, symmetric);
   return *boards_[symmetric];

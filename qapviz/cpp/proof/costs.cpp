@@ -14,8 +14,9 @@ Cell span_of(const Board& board) {
 
 }  // namespace
 
-RoundedCosts::RoundedCosts(const Instance& instance, const Board& board, double unit)
-    : CostSource(instance, board, [&](double cost) { return whole(cost / unit); }),
+RoundedCosts::RoundedCosts(const Instance& instance, const Board& board, double unit,
+                           const Boxes* boxes)
+    : CostSource(instance, board, boxes, [&](double cost) { return whole(cost / unit); }),
       unit_(unit),
       scale_(1 / unit),
       span_(span_of(board)),
@@ -37,32 +38,41 @@ void RoundedCosts::prepare(const Objects& order, size_t depth, Meter& meter) {
     centres_[placed][free] = vectorised([&] { return build_table(placed, free); });
     if (board.origin(placed) == board.origin(free)) {
       centres_[free].resize(instance.size());
-      centres_[free][placed] = centres_[placed][free];
+      // The middle of a box may lie between cells, and then a step differs from its reverse.
+      centres_[free][placed] = is_boxed(placed, free)
+                                   ? vectorised([&] { return build_table(free, placed); })
+                                   : centres_[placed][free];
     }
     meter.charge(int64_t(table_bytes(board) / 2) + 100);
   }
 }
 
 const RoundedCosts::Value* RoundedCosts::build_table(int placed, int free) {
+  if (is_boxed(placed, free))
+    return build_table(placed, free, boxes->grid(),
+                       [&](Cell step) { return rounded(boxes->cost(placed, free, step)); });
+  return build_table(placed, free, instance.grid,
+                     [&](Cell step) { return of_pair(placed, free, length(step)); });
+}
+
+template <class Cost>
+const RoundedCosts::Value* RoundedCosts::build_table(int placed, int free, const Grid& grid,
+                                                     Cost cost_of_step) {
   const Cell back = board.extent() - Cell{1, 1, 1};
   const Cell first = board.origin(free) - board.origin(placed) - back;
   // Steps that no two cells of the lattice make keep the ceiling.
   const int rows = span_[1] + kTileSide - 1, columns = span_[2];
-  const int first_column = std::max(0, 1 - instance.grid.shape[2] - first[2]);
-  const int end_column = std::min(columns, instance.grid.shape[2] - first[2]);
+  const int first_column = std::max(0, 1 - grid.shape[2] - first[2]);
+  const int end_column = std::min(columns, grid.shape[2] - first[2]);
   std::vector<Value> plane(size_t(rows) * columns);
   std::vector<Value>& table = tables_.emplace_back(size_t(offset({span_[0], 0, 0})));
   for (int x = 0; x < span_[0]; ++x) {
     std::fill(plane.begin(), plane.end(), kCeiling);
     for (int y = 0; y < rows; ++y) {
       const int along = first[0] + x, down = first[1] + y;
-      if (std::abs(along) >= instance.grid.shape[0] || std::abs(down) >= instance.grid.shape[1])
-        continue;
-      for (int z = first_column; z < end_column; ++z) {
-        const double apart = length({along, down, first[2] + z});
-        const Value cost = rounded(instance.pair_cost(placed, free, apart));
-        plane[y * columns + z] = apart == 0 && instance.capacity == 1 ? kCeiling : cost;
-      }
+      if (std::abs(along) >= grid.shape[0] || std::abs(down) >= grid.shape[1]) continue;
+      for (int z = first_column; z < end_column; ++z)
+        plane[y * columns + z] = cost_of_step({along, down, first[2] + z});
     }
     Value* entries = &table[offset({x, 0, 0})];
     for (int entry = 0; entry < span_[1] * columns; ++entry)

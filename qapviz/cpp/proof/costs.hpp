@@ -18,6 +18,7 @@ class CostSource {
  public:
   const Instance& instance;
   const Board& board;
+  const Boxes* const boxes;  // null unless these are the costs of that relaxation
 
   // By tile; null for an object without unary costs.
   const Lanes<Value>* unary_steps(int object) const {
@@ -26,8 +27,8 @@ class CostSource {
 
  protected:
   template <class Round>
-  CostSource(const Instance& instance, const Board& board, Round rounded)
-      : instance(instance), board(board), unary_steps_(instance.size()) {
+  CostSource(const Instance& instance, const Board& board, const Boxes* boxes, Round rounded)
+      : instance(instance), board(board), boxes(boxes), unary_steps_(instance.size()) {
     for (int object = 0; object < instance.size() && !board.symmetric(); ++object) {
       if (!instance.domains[object].unary) continue;
       for (const Tile& tile : board.tiles(object))
@@ -70,7 +71,7 @@ class ExactCosts : public CostSource<double> {
   };
 
   ExactCosts(const Instance& instance, const Board& board)
-      : CostSource(instance, board, [](double cost) { return cost; }) {}
+      : CostSource(instance, board, nullptr, [](double cost) { return cost; }) {}
 
   double unit() const { return 1; }
   Value rounded(double cost) const { return std::min(cost, std::numeric_limits<double>::max()); }
@@ -107,7 +108,8 @@ class RoundedCosts : public CostSource<uint16_t> {
     }
   };
 
-  RoundedCosts(const Instance& instance, const Board& board, double unit);
+  RoundedCosts(const Instance& instance, const Board& board, double unit,
+               const Boxes* boxes = nullptr);
 
   static double table_bytes(const Board& board);
   double bytes() const { return tables_.size() * table_bytes(board); }
@@ -115,6 +117,10 @@ class RoundedCosts : public CostSource<uint16_t> {
   double unit() const { return unit_; }
   Value rounded(double cost) const { return whole(cost * scale_); }
   Value rounded_sum(double cost) const { return Value(std::clamp(cost * scale_, 0.0, 65535.0)); }
+  Value of_pair(int i, int j, double cells_apart) const {
+    const Value cost = rounded(instance.pair_cost(i, j, cells_apart));
+    return cells_apart == 0 && instance.capacity == 1 ? kCeiling : cost;
+  }
 
   // Builds the tables that are missing between the object at a depth and those after it.
   void prepare(const Objects& order, size_t depth, Meter& meter);
@@ -134,7 +140,12 @@ class RoundedCosts : public CostSource<uint16_t> {
   int offset(Cell step) const {
     return ((step[0] * span_[1] + step[1]) * span_[2] + step[2]) * kTileSide;
   }
+  bool is_boxed(int placed, int free) const {
+    return boxes && (boxes->holds(placed) || boxes->holds(free));
+  }
   const Value* build_table(int placed, int free);
+  template <class Cost>
+  const Value* build_table(int placed, int free, const Grid& grid, Cost cost_of_step);
 
   double unit_, scale_;  // a power of two, and its inverse
   Cell span_;

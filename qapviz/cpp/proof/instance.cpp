@@ -65,6 +65,13 @@ Objects Instance::everyone() const {
   return objects;
 }
 
+Instance Instance::widened(int margin) const {
+  Instance wider = *this;
+  wider.grid = with_margin(grid, margin);
+  wider.domains.assign(size(), {nullptr, wider.grid.size(), nullptr, 0, {}, wider.grid.last()});
+  return wider;
+}
+
 void Instance::add_object(const int64_t* numbers, int64_t count, const double* unary,
                           int64_t prices) {
   Domain domain{numbers, count};

@@ -19,13 +19,19 @@ using Objects = std::vector<int>;
 constexpr int kTileSide = 4, kLanes = kTileSide * kTileSide;
 constexpr int lane_row(unsigned lane) { return lane % kTileSide; }
 constexpr int lane_column(unsigned lane) { return lane / kTileSide; }
+constexpr int lane_of(Cell inside) { return inside[2] * kTileSide + inside[1]; }
 constexpr Cell cell_of(Cell tile, unsigned lane) {
   return {tile[0], tile[1] + lane_row(lane), tile[2] + lane_column(lane)};
 }
 
+inline Grid with_margin(Grid grid, int margin) {
+  for (int& cells : grid.shape) cells += cells > 1 ? margin : 0;
+  return grid;
+}
+
 // The candidate cells of an object. The arrays belong to the caller.
 struct Domain {
-  const int64_t* numbers;  // rising
+  const int64_t* numbers;  // rising; not read if all cells are candidates
   int64_t count;
   const double* unary = nullptr;  // a cost for each candidate, unless all are equal
   double least = 0;               // of those costs
@@ -73,6 +79,9 @@ struct Instance {
   bool is_symmetric(const Objects& objects) const;
 
   Objects everyone() const;
+
+  // On a larger lattice, in which all the objects are free.
+  Instance widened(int margin) const;
 
   // `prices` is `count`, or 1 if all the candidates cost the same.
   void add_object(const int64_t* numbers, int64_t count, const double* unary, int64_t prices);

@@ -88,6 +88,17 @@ class alignas(32) Lanes {
     return low;
   }
 
+  // Of small integers.
+  uint32_t sum() const {
+    typedef uint32_t Pairs __attribute__((vector_size(32)));
+    static_assert(sizeof(Value) == 2);
+    const Pairs pairs = Pairs(parts_[0]), sums = (pairs >> 16) + (pairs & 0xffff);
+    uint32_t total = 0;
+#pragma GCC unroll 1
+    for (int k = 0; k < kWidth / 2; ++k) total += sums[k];
+    return total;
+  }
+
   static constexpr Value kHighest = std::numeric_limits<Value>::has_infinity
                                         ? std::numeric_limits<Value>::infinity()
                                         : std::numeric_limits<Value>::max();

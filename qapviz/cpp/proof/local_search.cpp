@@ -131,7 +131,7 @@ bool LocalSearch::move(const Objects& objects, Placement& cells, size_t a, bool 
   };
   const Cell corner = tile_round(home), inside = home - corner;
   const auto near = tile_costs(objects, cells, a, corner);
-  const float now = cost_at(objects, cells, a, home, near[inside[2] * kTileSide + inside[1]]);
+  const float now = cost_at(objects, cells, a, home, near[lane_of(inside)]);
   Move best{home, now * kNoGain};
   const auto consider = [&](Cell tile, const Floats& pairs) {
     if (!(pairs.least() < best.cost)) return;

@@ -43,6 +43,14 @@ struct Node {
 
   size_t size() const { return end - begin; }
 
+  // The placed objects' cells, from the first on.
+  Placement path() const {
+    Placement cells(depth);
+    for (const Node* node = this; node->depth > 0; node = node->parent)
+      cells[node->depth - 1] = node->cell;
+    return cells;
+  }
+
   std::pair<const Entry<Costs>*, const Entry<Costs>*> list_of(int free) const {
     const Entry<Costs>*first = begin, *past;
     while (first->object != free) ++first;

@@ -14,6 +14,7 @@ namespace qapviz::proof {
 struct Forecast {
   enum class Basis { kNone, kSmallSample, kLargeSample };
 
+  Head head;  // that the search is to box
   double work = 0;
   double slack = 1;  // a target that is lower by this much takes 1 / e of the work
   int reach = 0;     // the depth above which nearly all the work lies
@@ -30,7 +31,7 @@ class OrderSearch {
               Meter& meter);
 
   const Objects& order() const { return best_.order; }
-  size_t first_inner() const { return first_inner_; }
+  size_t first_inner() const { return next(best_, 0); }
   const std::vector<Forecast>& forecasts() const { return best_.forecasts; }
 
   // Tries other orders for about this much work. The whole is to be proved up to `target`.
@@ -43,16 +44,21 @@ class OrderSearch {
   };
 
   void review();
+  void choose_head(size_t doll);
+  bool try_head(size_t doll, Head head);
   void try_rule();
   void try_greedy_order(size_t doll);
   void try_move(size_t doll);
   void try_change(Objects order, size_t doll);
   bool update(Chain& chain, size_t doll, Forecast::Basis basis);
-  void confirm(Chain& chain);
-  Forecast forecast(const Objects& order, size_t doll, Forecast::Basis basis, double limit);
+  bool confirm(Chain& chain);
+  Forecast forecast(const Objects& order, size_t doll, Head head, Forecast::Basis basis,
+                    double limit);
   size_t pick_hard_doll();
   double load(const Chain& chain) const;
-  size_t next(size_t doll) const { return std::max(doll + 1, first_inner_); }
+  size_t next(const Chain& chain, size_t doll) const {
+    return std::max({doll + 1, first_inner_, size_t(chain.forecasts[0].head.size)});
+  }
   double cut(const Doll& doll) const;
 
   const Instance& instance_;

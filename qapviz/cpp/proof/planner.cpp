@@ -32,13 +32,15 @@ Plan Planner::plan(double target, double effort) {
       return kOfInner * inner.work * std::exp(-gap / inner.slack) + kOfOwn * forecasts[from].work;
     };
     const int size = sample_size(std::min(forecasts[from].work, 2 * effort));
+    const Head head = forecasts[from].head;
     const auto ask = [&](const auto& source) {
       return Survey(*source, std::min<double>(asked[from], doll.cost), dolls_, random_, meter_)
+          .with_head(tail, head)
           .ask(tail, size, allowed, &asked[from]);
     };
-    const double work = std::visit(ask, costs_.choose(tail, doll.cost));
+    const double work = std::visit(ask, costs_.choose_to_sample(tail, doll.cost, head));
     // A doll that is asked for all of its cost is proved in full, whatever that turns out to be.
-    plan.tasks.push_back({tail, asked[from] < doll.cost ? asked[from] : kInfinity, work});
+    plan.tasks.push_back({tail, asked[from] < doll.cost ? asked[from] : kInfinity, work, head});
     plan.work += work;
   }
   std::reverse(plan.tasks.begin(), plan.tasks.end());
@@ -48,7 +50,7 @@ Plan Planner::plan(double target, double effort) {
 Task Planner::affordable(const Objects& order, double most, double guess, double work) {
   const std::vector<double> inner = dolls_.bounds(order);
   const AnyCosts costs = costs_.choose(order, dolls_.of(order).cost);
-  Task best{order, inner[0], 0};
+  Task best{order, inner[0], 0, {}};
   // The work grows as a high power of the target's lead over the next doll's bound.
   double too_high = kInfinity;
   double target = std::max(inner[1] + guess, inner[0] + guess / 10);

@@ -13,6 +13,7 @@ namespace qapviz::proof {
 struct Task {
   Objects order;
   double target, work;
+  Head head;
 };
 
 struct Plan {

@@ -13,7 +13,7 @@ constexpr double kUnplanned = 3e5;  // a search this small is not worth planning
 constexpr double kWorthThreads = 1e6;
 constexpr double kFirstPlan = 3e6;
 constexpr double kWorthPlanning = 2.5e7;  // of all that is left
-constexpr double kTooEarly = 1e8;         // of planning, to judge that a proof is out of sight
+constexpr double kTooEarly = 6e8;         // of planning, to judge that a proof is out of sight
 constexpr double kFirstTurn = 2e7;        // at the bound
 
 // Ratios of work.
@@ -72,11 +72,20 @@ void Prover::prove() {
   }
 }
 
+void Prover::search_bare(Head head) {
+  const Objects order = instance_.everyone();
+  head.size = std::min(head.size, instance_.size() - 1);
+  prove_unplanned(last(order, order.size() - 1), kInfinity);
+  search(costs_.choose(order, whole_.cost), order, dolls_.bounds(order), whole_,
+         {kTolerance, kInfinity, aim_.threads, head}, meter_);
+  whole_.proved = true;
+}
+
 // Proves the dolls from the inside out, until one takes more than the limit beyond its upkeep.
 void Prover::prove_unplanned(const Objects& order, double limit) {
   for (size_t n = 1; n <= order.size() && !is_done(); ++n) {
     const double upkeep = n * (200.0 * n + 60.0 * instance_.domains[order.back()].count);
-    if (!attempt({last(order, n), kInfinity, 0}, limit + upkeep)) return;
+    if (!attempt({last(order, n), kInfinity, 0, {}}, limit + upkeep)) return;
   }
 }
 
@@ -203,7 +212,7 @@ bool Prover::attempt(const Task& task, double work_limit) {
   // The tolerance grows with the doll, or a tie with the next one in would not be cut off.
   const double tolerance = kTolerance * n / instance_.size();
   const Goal goal{&doll == &whole_ ? std::max(tolerance, aim_.gap) : tolerance, task.target,
-                  task.work > kWorthThreads ? aim_.threads : 1};
+                  task.work > kWorthThreads ? aim_.threads : 1, task.head};
   const bool done = doll.is_perfect(instance_) || meter_.within(work_limit, [&] {
     search(costs_.choose(order, doll.cost), order, dolls_.bounds(order), doll, goal, meter_);
   });

@@ -31,6 +31,9 @@ class Prover {
   // Returns once the optimum is proved, or the gap is reached.
   void prove();
 
+  // Proves the optimum in the objects' own order. The search must find each better map itself.
+  void search_bare(Head head);
+
  private:
   using Clock = std::chrono::steady_clock;
 

@@ -17,19 +17,33 @@ struct Sample {
   double slack = 0;             // how far below the cut a typical node is
 };
 
+// How the tree that is to be searched differs from the one that is sampled.
+struct Likeness {
+  int boxed = 0;      // objects, whose children come one to a box
+  double cells = 1;   // in a box
+  double scale = 1;   // of its work
+  double set_up = 0;  // work before the search
+};
+
 template <class Costs>
 class Sampler {
  public:
   using Sample = proof::Sample<Costs>;
   using Shared = std::shared_ptr<const Sample>;
 
-  Sampler(const Tree<Costs>& tree, double cut, Random& random, Meter& meter)
-      : tree_(tree), cut_(cut), per_cut_(1 / cut), random_(random), meter_(meter) {}
+  Sampler(const Tree<Costs>& tree, double cut, Likeness likeness, Random& random, Meter& meter)
+      : tree_(tree),
+        cut_(cut),
+        per_cut_(1 / cut),
+        likeness_(likeness),
+        random_(random),
+        meter_(meter) {}
 
   Shared root() const {
     auto sample = std::make_shared<Sample>();
     sample->nodes.push_back(tree_.root(sample->room));
-    sample->counts.push_back(1);
+    sample->counts.push_back(likeness_.scale);
+    sample->work = likeness_.set_up;
     meter_.charge(2 * sample->nodes[0].size());
     return sample;
   }
@@ -88,6 +102,7 @@ class Sampler {
 
  private:
   static constexpr double kMostBytes = 8 << 20;
+  static constexpr double kTilesPerNode = 4, kTilesPerSample = 24;  // to expand, at least
 
   struct Draw {
     const Node<Costs>* parent;
@@ -107,17 +122,60 @@ class Sampler {
   double draw_children(const Sample& above) {
     return vectorised([&] {
       draws_.clear();
+      const double tiles = std::max(kTilesPerNode, kTilesPerSample / above.nodes.size());
       double work = 0;
-      for (size_t k = 0; k < above.nodes.size(); ++k) {
-        const int64_t before = meter_.work();
-        tree_.expand(above.nodes[k], cut_, children_, meter_);
-        work += (meter_.work() - before) * above.counts[k];
-        for (const Child& child : children_)
-          draws_.push_back({&above.nodes[k], child, above.counts[k]});
-      }
+      for (size_t k = 0; k < above.nodes.size(); ++k)
+        work += above.counts[k] * draw_children(above.nodes[k], above.counts[k], tiles);
       meter_.charge(8 * draws_.size() + 300);
       return work;
     });
+  }
+
+  // The same for one node, which stands for `count`. Near the root of a fine lattice it has a great
+  // many children, and only about `wanted` of its tiles are expanded.
+  double draw_children(const Node<Costs>& node, double count, double wanted) {
+    if (node.depth > 0 && node.depth < likeness_.boxed) count /= likeness_.cells;
+    const Others others(node, tree_.order()[node.depth]);
+    const size_t tiles = others.own.second - others.own.first;
+    const int64_t before = meter_.work();
+    if (tiles <= 3 * wanted || node.depth < 2) {
+      tree_.expand(node, cut_, children_, meter_);
+      for (const Child& child : children_) draws_.push_back({&node, child, count});
+      return meter_.work() - before;
+    }
+    pick_tiles(others, wanted);
+    tree_.expand_tiles(picked_.data(), picked_.data() + picked_.size(), others, cut_, children_,
+                       meter_);
+    const std::vector<Tile>& all = tree_.board().tiles(others.own.first->object);
+    size_t from = 0;
+    for (const Child& child : children_) {
+      while (!all[picked_[from].slot.tile].contains(child.cell)) ++from;
+      draws_.push_back({&node, child, count / chances_[from]});
+    }
+    // What does not depend on the tiles is about the work of two.
+    const double work = (meter_.work() - before) * (tiles + 2.0) / (picked_.size() + 2);
+    meter_.charge(10 * tiles);
+    return work;
+  }
+
+  void pick_tiles(const Others<Costs>& others, double wanted) {
+    const auto [first, end] = others.own;
+    const double per_slack = tree_.costs().unit() / (cut_ - tree_.bound(others.node));
+    const auto promise = [&](const Entry<Costs>& entry) {
+      const double left = 1 - entry.lanes.least() * per_slack;
+      return left > 0.1 && left <= 1 ? left * left : 0.01;
+    };
+    double total = 0, position = random_.uniform();
+    for (const auto* entry = first; entry != end; ++entry) total += promise(*entry);
+    picked_.clear();
+    chances_.clear();
+    for (const auto* entry = first; entry != end; ++entry) {
+      const double chance = std::min(1.0, wanted * promise(*entry) / total);
+      if ((position += chance) < 1) continue;
+      position -= 1;
+      picked_.push_back(*entry);
+      chances_.push_back(chance);
+    }
   }
 
   // Makes nodes of about `size` draws.
@@ -179,10 +237,13 @@ class Sampler {
 
   const Tree<Costs>& tree_;
   double cut_, per_cut_;
+  Likeness likeness_;
   Random& random_;
   Meter& meter_;
   std::vector<Child> children_;
   std::vector<Draw> draws_;
+  std::vector<Entry<Costs>> picked_;
+  std::vector<double> chances_;  // of each picked tile
 };
 
 }  // namespace qapviz::proof

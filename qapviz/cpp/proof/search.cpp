@@ -4,7 +4,8 @@
 #include <mutex>
 
 #include "common/parallel.hpp"
-#include "proof/tree.hpp"
+#include "proof/one_tile.hpp"
+#include "proof/prefixes.hpp"
 
 namespace qapviz::proof {
 namespace {
@@ -13,12 +14,17 @@ constexpr size_t kBranchesPerThread = 500;
 constexpr size_t kMostSharedBytes = size_t(64) << 20;
 constexpr size_t kMostThreadBytes = size_t(1) << 30;
 
+// With a boxed head it fills the prefixes, and leaves the doll alone. Otherwise it follows them.
 template <class Costs>
 class Search {
  public:
   Search(const Costs& costs, const Objects& order, const std::vector<double>& inner, Doll& doll,
-         const Goal& goal)
-      : tree_(costs, order, inner), doll_(doll), goal_(goal) {}
+         const Goal& goal, Prefixes* prefixes)
+      : tree_(costs, order, inner, costs.boxes ? goal.head.size : 0),
+        doll_(doll),
+        goal_(goal),
+        prefixes_(prefixes),
+        guided_(prefixes && !tree_.boxed() ? prefixes->depth() : 0) {}
 
   void run(Meter& meter) {
     Room<Costs> room;
@@ -28,10 +34,9 @@ class Search {
     } else {
       Walker walker(*this, meter);
       std::vector<Child> children;
-      expand(tree_, root, children, meter);
+      expand(tree_, root, cut(), children, meter);
       for (; !children.empty(); children.pop_back()) walker.enter(root, children.back());
     }
-    doll_.raise_bound(cut());
   }
 
  private:
@@ -58,9 +63,11 @@ class Search {
     void enter(const Node& top, const Child& first) {
       vectorised([&] {
         const Node* node = &top;
+        double to_beat = kInfinity;
         for (Child child = first;;) {
-          if (Level& level = levels_[node->depth]; search_.open(tree_, *node, child, level, meter_))
-            node = &level.node;
+          if (node->depth < tree_.boxed()) to_beat = kInfinity;
+          Level& level = levels_[node->depth];
+          if (search_.open(tree_, *node, child, to_beat, level, meter_)) node = &level.node;
           while (node != &top && levels_[node->depth - 1].children.empty()) node = node->parent;
           if (node == &top) return;
           std::vector<Child>& children = levels_[node->depth - 1].children;
@@ -77,24 +84,32 @@ class Search {
     std::vector<Level> levels_;
   };
 
-  double cut() const { return std::min(goal_.cutoff, doll_.cost * (1 - goal_.tolerance)); }
+  double cut() const { return tree_.boxed() ? prefixes_->ceiling() : goal_.cut(doll_); }
 
-  // Makes the node of a child, and says whether it has children of its own.
-  bool open(const Tree<Costs>& tree, const Node& node, const Child& child, Level& level,
-            Meter& meter) {
-    const double limit = cut();
+  // Makes the node of a child, and says whether it has children of its own. `to_beat` is the cost
+  // of the last map that the caller has found with this head.
+  bool open(const Tree<Costs>& tree, const Node& node, const Child& child, double& to_beat,
+            Level& level, Meter& meter) {
+    const double limit = std::min(cut(), to_beat);
     if (!(child.bound < limit)) return false;
     Entry<Costs>* room = level.room.reserve(node.size(), node.path_entries);
     if (!tree.descend(node, child, limit, level.node, room, meter)) return false;
-    if (size_t(level.node.depth) == tree.order().size()) return keep(level.node), false;
-    expand(tree, level.node, level.children, meter);
+    if (size_t(level.node.depth) == tree.order().size()) {
+      keep(level.node);
+      to_beat = level.node.placed_cost;
+      return false;
+    }
+    expand(tree, level.node, limit, level.children, meter);
     return !level.children.empty();
   }
 
   // A node's children below the cut, the most promising last.
-  void expand(const Tree<Costs>& tree, const Node& node, std::vector<Child>& children,
+  void expand(const Tree<Costs>& tree, const Node& node, double cut, std::vector<Child>& children,
               Meter& meter) const {
-    tree.expand(node, cut(), children, meter);
+    if (node.depth == 0 || node.depth >= guided_)
+      tree.expand(node, cut, children, meter);
+    else if constexpr (std::is_same_v<Costs, RoundedCosts>)
+      tree.expand_among(prefixes_->next_cells(node.path(), cut, meter), node, cut, children, meter);
     if (children.size() > 1) sort(children);
   }
 
@@ -105,6 +120,9 @@ class Search {
   }
 
   __attribute__((noinline)) void keep(const Node& leaf) {
+    const std::lock_guard lock(mutex_);
+    if (tree_.boxed()) return prefixes_->add(leaf.path(), leaf.placed_cost);
+    if (leaf.placed_cost >= doll_.cost) return;
     Placement cells(doll_.objects.size());
     Cell low{};
     for (const Node* node = &leaf; node->depth > 0; node = node->parent) {
@@ -113,8 +131,6 @@ class Search {
       for (int axis = 0; axis < 3; ++axis) low[axis] = std::min(low[axis], node->cell[axis]);
     }
     for (Cell& cell : cells) cell = cell - low;  // a floating map comes onto the lattice
-    const std::lock_guard lock(mutex_);
-    if (leaf.placed_cost >= doll_.cost) return;
     doll_.cells = std::move(cells);
     doll_.cost = leaf.placed_cost;
   }
@@ -123,7 +139,7 @@ class Search {
   std::vector<Branch> open_top(const Node& root, std::deque<Level>& opened, Meter& meter) {
     std::vector<Branch> branches, deeper;
     std::vector<Child> children;
-    expand(tree_, root, children, meter);
+    expand(tree_, root, cut(), children, meter);
     for (const Child& child : children) branches.push_back({&root, child});
     size_t bytes = 0;
     for (size_t depth = 1; depth < tree_.order().size(); ++depth) {
@@ -134,7 +150,8 @@ class Search {
           continue;
         }
         Level& level = opened.emplace_back();
-        vectorised([&] { open(tree_, *branch.node, branch.child, level, meter); });
+        double to_beat = kInfinity;
+        vectorised([&] { open(tree_, *branch.node, branch.child, to_beat, level, meter); });
         for (const Child& child : level.children) deeper.push_back({&level.node, child});
         bytes += branch.node->size() * sizeof(Entry<Costs>);
       }
@@ -179,18 +196,51 @@ class Search {
   const Tree<Costs> tree_;
   Doll& doll_;
   const Goal goal_;
+  Prefixes* const prefixes_;
+  const int guided_;  // the depth down to which the prefixes name the children
   std::mutex mutex_;
 };
+
+template <class Costs>
+void search_with(Costs& costs, const Objects& order, const std::vector<double>& inner, Doll& doll,
+                 const Goal& goal, Prefixes* prefixes, Meter& meter) {
+  for (size_t depth = 0; depth < order.size(); ++depth) costs.prepare(order, depth, meter);
+  Search(costs, order, inner, doll, goal, prefixes).run(meter);
+}
+
+void search_boxes_first(RoundedCosts& costs, const Objects& order, const std::vector<double>& inner,
+                        Doll& doll, const Goal& goal, Meter& meter) {
+  const Boxes boxes(costs.instance, order, goal.head, meter);
+  const Board board(costs.instance, boxes);
+  Prefixes prefixes(boxes, board, goal.cut(doll));
+  // A doll's bound does not hold once some of its objects are boxed.
+  std::vector<double> unboxed = inner;
+  std::fill_n(unboxed.begin(), goal.head.size, inner[goal.head.size]);
+  try {
+    RoundedCosts boxed(costs.instance, board, costs.unit(), &boxes);
+    search_with(boxed, order, unboxed, doll, goal, &prefixes, meter);
+  } catch (const TooManyPrefixes&) {
+    return search_with(costs, order, inner, doll, goal, nullptr, meter);
+  }
+
+  search_with(costs, order, inner, doll, goal, &prefixes, meter);
+}
 
 }  // namespace
 
 void search(const AnyCosts& costs, const Objects& order, const std::vector<double>& inner,
             Doll& doll, const Goal& goal, Meter& meter) {
   const auto run = [&](const auto& source) {
-    for (size_t depth = 0; depth < order.size(); ++depth) source->prepare(order, depth, meter);
-    Search(*source, order, inner, doll, goal).run(meter);
+    search_with(*source, order, inner, doll, goal, nullptr, meter);
   };
-  std::visit(run, costs);
+  RoundedCosts* const rounded = if_rounded(costs);
+  if (goal.head.size && can_box(costs) && inner[0] < goal.cut(doll))
+    search_boxes_first(*rounded, order, inner, doll, goal, meter);
+  else if (rounded && OneTileCosts::suits(rounded->board))
+    Search(OneTileCosts(*rounded, order, meter), order, inner, doll, goal, nullptr).run(meter);
+  else
+    std::visit(run, costs);
+  doll.raise_bound(goal.cut(doll));
 }
 
 }  // namespace qapviz::proof

@@ -10,6 +10,9 @@ struct Goal {
   double tolerance;  // maps that beat the best by less than this fraction are passed over
   double cutoff;     // and so are maps that cost this much
   int threads;
+  Head head;  // to be searched in boxes first
+
+  double cut(const Doll& doll) const { return std::min(cutoff, doll.cost * (1 - tolerance)); }
 };
 
 // Improves the doll's map and raises its bound. `inner[d]` bounds the cost of the objects from

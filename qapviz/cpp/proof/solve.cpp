@@ -1,7 +1,6 @@
 #include "proof/solve.hpp"
 
 #include <new>
-#include <optional>
 
 #include "proof/twins.hpp"
 
@@ -41,7 +40,10 @@ Outcome solve(const Instance& instance, const Request& request) {
       condensed = condense(instance, meter);
       whole = &prover.emplace(condensed.instance, aim, meter).whole();
       if (!request.start.empty()) prover->start_from(condensed.shrunk(request.start));
-      request.maps_only ? prover->look_for_maps() : prover->prove();
+      if (request.bare_search)
+        prover->search_bare(*request.bare_search);
+      else
+        request.maps_only ? prover->look_for_maps() : prover->prove();
       ending = whole->proved ? Ending::kProved : Ending::kGap;
     });
   } catch (const Stopped&) {

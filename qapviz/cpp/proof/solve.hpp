@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "proof/prover.hpp"
 
@@ -20,6 +21,8 @@ struct Request {
   int64_t node_limit = Meter::kUnlimited;
   double work_limit = kInfinity;
   bool maps_only = false;  // local search up to the work limit, and no proof
+  // For tests: the whole is searched once with this head, and with no local search to help it.
+  std::optional<Head> bare_search;
   // Asked every 20 ms or so, always on the calling thread.
   std::function<bool(const Standing&)> should_stop;
 };

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "proof/dolls.hpp"
+#include "proof/one_tile.hpp"
 #include "proof/sampling.hpp"
 
 namespace qapviz::proof {
@@ -20,7 +21,24 @@ class Survey {
   using Path = std::vector<typename Sampler<Costs>::Shared>;  // a sample for each depth
 
   Survey(Costs& costs, double cut, Dolls& dolls, Random& random, Meter& meter)
-      : costs_(costs), cut_(cut), dolls_(dolls), random_(random), meter_(meter) {}
+      : costs_(costs), cut_(cut), dolls_(dolls), random_(random), meter_(meter) {
+    if (std::is_same_v<Costs, RoundedCosts> && OneTileCosts::suits(costs.board))
+      likeness_.scale = OneTileCosts::kWorkShare;
+  }
+
+  // A tree with a boxed head is much like the plain one under a higher cut, with fewer children.
+  // So it needs no tables until it is searched.
+  Survey& with_head(const Objects& order, Head head) {
+    const Instance& instance = costs_.instance;
+    cut_ += likely_allowance(instance, order, head);
+    likeness_.boxed = head.size;
+    likeness_.cells = shifts_of(instance.grid, head.side).size();
+    likeness_.set_up = work_to_box(instance, order.size(), head);
+    // Wider boxes leave more to the second search, of their cells.
+    likeness_.scale *= 1 + std::pow(head.side - 1, 3) / 4;
+    first_doll_ = head.size;
+    return *this;
+  }
 
   // A path to the foot of the order's tree, or to a work limit.
   Path sample(const Objects& order, Care care, double limit) {
@@ -32,6 +50,7 @@ class Survey {
   // Past the first `kept`, brings forward at each depth the object that leaves the least below
   // it. `peak` is about the depth at which the tree is widest. Returns the new order's work.
   double reorder_greedily(Objects& order, size_t kept, int size, double peak, double limit) {
+    first_doll_ = 0;  // the head is not known yet
     Path path;
     for (bool choosing = true; is_open(order, path, limit);) {
       const size_t depth = path.size() - 1;
@@ -50,8 +69,8 @@ class Survey {
   template <class Allowed>
   double ask(const Objects& order, int size, Allowed allowed, double* asked) {
     inner_.assign(order.size() + 2, 0);
-    const Tree tree(costs_, order, inner_);
-    Sampler sampler(tree, cut_, random_, meter_);
+    const Tree tree(costs_, order, inner_, likeness_.boxed);
+    Sampler<Costs> sampler = sampler_of(tree);
     auto sample = sampler.root();
     for (size_t depth = 1; depth < order.size() && !sample->nodes.empty(); ++depth) {
       const Doll& doll = ready(order, depth - 1, {size, depth > 2});
@@ -59,19 +78,21 @@ class Survey {
       // Weighing a node means bounding its children, with the next doll at its best.
       inner_[depth + 1] =
           depth + 1 < order.size() ? ready(order, depth, {size, false}).cost.load() : 0;
-      inner_[depth] = std::min(most, std::max<double>(doll.bound, asked[depth]));
+      if (depth <= first_doll_) asked[first_doll_] = std::max(asked[first_doll_], most);
+      const size_t needed = std::max(depth, first_doll_);
+      inner_[depth] = std::min(most, std::max<double>(doll.bound, asked[needed]));
       sample = sampler.below_within(
           sample, size, [&](double bound) { return allowed(depth, most - bound); }, inner_[depth],
           most);
-      asked[depth] = std::max(asked[depth], inner_[depth]);
+      asked[needed] = std::max(asked[needed], inner_[depth]);
     }
     return sample->work;
   }
 
   // The work of a search with these bounds on its inner dolls, if it is below the limit.
   double work_with(const Objects& order, const std::vector<double>& inner, int size, double limit) {
-    const Tree tree(costs_, order, inner);
-    Sampler sampler(tree, cut_, random_, meter_);
+    const Tree tree(costs_, order, inner, likeness_.boxed);
+    Sampler<Costs> sampler = sampler_of(tree);
     for (Path path;; path.push_back(sampler.below(path.back(), size))) {
       if (!is_open(order, path, limit)) return path.back()->work;
       costs_.prepare(order, path.size() - 1, meter_);
@@ -83,7 +104,7 @@ class Survey {
 
   bool is_open(const Objects& order, Path& path, double limit) {
     if (path.empty())
-      path.push_back(Sampler(Tree(costs_, order, inner_), cut_, random_, meter_).root());
+      path.push_back(sampler_of(Tree(costs_, order, inner_, likeness_.boxed)).root());
     return path.size() < order.size() && !path.back()->nodes.empty() && path.back()->work < limit;
   }
 
@@ -117,10 +138,18 @@ class Survey {
     bring_forward(std::min_element(ranked.begin(), ranked.end())->second);
   }
 
+  Sampler<Costs> sampler_of(const Tree<Costs>& tree) const {
+    return {tree, cut_, likeness_, random_, meter_};
+  }
+
+  Doll& doll_at(const Objects& order, size_t depth) {
+    return dolls_.of(order, std::max(depth, first_doll_));
+  }
+
   // Readies the tables for one step down from a depth, and finds a map for the doll there.
   Doll& ready(const Objects& order, size_t depth, Care care) {
-    Doll& doll = dolls_.of(order, depth + 1);
-    dolls_.explore(doll, dolls_.of(order, depth), care.attempts());
+    Doll& doll = doll_at(order, depth + 1);
+    dolls_.explore(doll, dolls_.of(order, depth < first_doll_ ? 0 : depth), care.attempts());
     costs_.prepare(order, depth, meter_);
     return doll;
   }
@@ -129,9 +158,9 @@ class Survey {
   auto with_sampler(const Objects& order, size_t depth, Care care, Use use) {
     inner_.resize(order.size() + 1);
     inner_[depth + 1] = ready(order, depth, care).cost;
-    inner_[depth] = depth ? dolls_.of(order, depth).cost.load() : 0;
-    const Tree tree(costs_, order, inner_);
-    Sampler sampler(tree, cut_, random_, meter_);
+    inner_[depth] = depth ? doll_at(order, depth).cost.load() : 0;
+    const Tree tree(costs_, order, inner_, likeness_.boxed);
+    Sampler<Costs> sampler = sampler_of(tree);
     return use(sampler);
   }
 
@@ -141,6 +170,8 @@ class Survey {
   Random& random_;
   Meter& meter_;
   std::vector<double> inner_;
+  Likeness likeness_;
+  size_t first_doll_ = 0;  // that the bound may use
 };
 
 }  // namespace qapviz::proof

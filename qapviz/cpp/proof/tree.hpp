@@ -1,10 +1,7 @@
-// The search tree of one set of objects in one order, and its bound.
-//
-// With some objects placed, a map costs at least: the pairs among them; plus, for each free
-// object, its pairs with them in its best cell; plus the optimum of the free objects alone,
-// which is a smaller "doll" that was proved before.
+// The search tree of one set of objects in one order.
 #pragma once
 
+#include "proof/branching.hpp"
 #include "proof/sieve.hpp"
 
 namespace qapviz::proof {
@@ -18,23 +15,17 @@ void with_count(int count, Use use) {
 }
 
 template <class Costs>
-class Tree {
+class Tree : public Branching<Costs> {
+  using Base = Branching<Costs>;
+  using Base::costs_, Base::instance_, Base::board_, Base::order_, Base::boxed_;
+
  public:
   using Value = typename Costs::Value;
   using Node = proof::Node<Costs>;
+  using Base::bound;
 
-  // dolls[d] bounds the cost of the objects from the d-th on.
-  Tree(const Costs& costs, const Objects& order, const std::vector<double>& dolls)
-      : costs_(costs),
-        instance_(costs.instance),
-        board_(costs.board),
-        order_(order),
-        dolls_(dolls),
-        rises_(instance_.size()),
-        has_twins_(std::any_of(order.begin(), order.end(),
-                               [&](int object) { return instance_.kinds[object] != object; })) {}
-
-  const Objects& order() const { return order_; }
+  Tree(const Costs& costs, const Objects& order, const std::vector<double>& dolls, int head)
+      : Base(costs, order, dolls, head), rises_(instance_.size()) {}
 
   Node root(Room<Costs>& room) const {
     size_t count = 0;
@@ -66,23 +57,27 @@ class Tree {
     return node;
   }
 
-  double bound(const Node& node) const {
-    return node.placed_cost + node.free_cost + dolls_[node.depth];
-  }
+  const Costs& costs() const { return costs_; }
 
   // The next object's cells whose bounds, as nodes, are below the cut.
   void expand(const Node& node, double cut, std::vector<Child>& children, Meter& meter) const {
+    const Others others(node, order_[node.depth]);
+    expand_tiles(others.own.first, others.own.second, others, cut, children, meter);
+  }
+
+  // The same, in some entries of its list only.
+  void expand_tiles(const Entry<Costs>* entry, const Entry<Costs>* end, const Others<Costs>& others,
+                    double cut, std::vector<Child>& children, Meter& meter) const {
     children.clear();
-    const double own = bound(node), base = own - dolls_[node.depth] + dolls_[node.depth + 1];
+    const Node& node = others.node;
+    const double own = bound(node), base = this->base_of_children(node);
     if (!(own < cut)) return;
     if (node.depth == 0 && board_.floating()) return children.push_back({Cell{}, base});
     const int object = order_[node.depth];
-    const Others others(node, object);
     const Value slack = costs_.rounded(cut - own);
     const auto live = [&](const Entry<Costs>& entry) {
       return entry.lanes.at_most(slack) & board_.tiles(object)[entry.slot.tile].open;
     };
-    auto [entry, end] = others.own;
     int count = 0;
     if (end - entry > 1 && node.depth >= sifts_from_)
       for (const auto* each = entry; each != end; ++each) count += __builtin_popcount(live(*each));
@@ -118,19 +113,32 @@ class Tree {
     keep_below(cut, object, others, children, meter);
   }
 
+  // The same, among some cells only.
+  void expand_among(const Placement& cells, const Node& node, double cut,
+                    std::vector<Child>& children, Meter& meter) const {
+    children.clear();
+    const double own = bound(node), base = this->base_of_children(node);
+    if (!(own < cut) || cells.empty()) return;
+    const int object = order_[node.depth];
+    const Others others(node, object);
+    for (auto [entry, end] = others.own; entry != end; ++entry) {
+      const Tile& tile = board_.tiles(object)[entry->slot.tile];
+      const unsigned live = entry->lanes.at_most(costs_.rounded(cut - own));
+      add_children(node, *entry, live & tile.lanes_of(cells), base, children);
+      meter.charge(5 + cells.size());
+    }
+    keep_below(cut, object, others, children, meter);
+  }
+
   // Makes `next` the node of a bounded child, and says whether it is still below the cut. There
   // must be room for as many entries as the parent has.
   bool descend(const Node& node, const Child& child, double cut, Node& next, Entry<Costs>* room,
                Meter& meter) const {
     meter.count_node();
-    next.parent = &node;
-    next.depth = node.depth + 1;
-    next.object = order_[node.depth];
-    next.cell = child.cell;
+    this->link(node, child.cell, next);
     next.placed_cost = node.placed_cost + cost_of_placing(node, next.object, child.cell);
     meter.charge(60 + 3 * node.depth);
     if (!(next.placed_cost < cut)) return false;
-    next.symmetries = node.symmetries ? board_.those_fixing(child.cell, node.symmetries) : 0;
     const Others others(node, next.object);
     const size_t lists = order_.size() - next.depth;
     const auto slack_left = [&](typename Costs::Total least_costs) {
@@ -161,12 +169,11 @@ class Tree {
   void add_children(const Node& node, const Entry<Costs>& entry, unsigned lanes, double base,
                     std::vector<Child>& children, const Lanes<Value>* rises = nullptr) const {
     const int object = entry.object;
-    const Node* twin = has_twins_ ? last_twin(node, object) : nullptr;
+    const auto distinct = this->is_distinct(node);
     for (; lanes; lanes &= lanes - 1) {
       const unsigned lane = __builtin_ctz(lanes);
       const Cell cell = cell_of(board_.tiles(object)[entry.slot.tile].corner, lane);
-      if (twin && cell < twin->cell) continue;
-      if (node.symmetries && !board_.is_first_image(cell, node.symmetries)) continue;
+      if (!distinct(cell)) continue;
       double bound = base + costs_.unit() * entry.lanes[lane];
       if (rises) bound += costs_.unit() * (*rises)[lane];
       if (instance_.domains[object].unary)
@@ -207,38 +214,28 @@ class Tree {
     bound_together<kCount>(costs_, object, others, children);
   }
 
-  // Interchangeable objects take their cells in rising order. The first object of a floating
-  // board is left out, since to exchange it would shift the map.
-  const Node* last_twin(const Node& node, int object) const {
-    for (const Node* above = &node; above->depth > board_.floating(); above = above->parent)
-      if (instance_.kinds[above->object] == instance_.kinds[object]) return above;
-    return nullptr;
-  }
-
   double cost_of_placing(const Node& node, int object, Cell cell) const {
     double cost = 0;
     if (instance_.domains[object].unary)
       cost = instance_.unary_share(order_.size()) * instance_.unary_cost(object, cell);
     int sharing = 1;
-    for (const Node* above = &node; above->depth > 0; above = above->parent) {
+    const Node* above = &node;
+    for (; above->depth > boxed_; above = above->parent) {
       const Cell step = cell - above->cell;
       const double apart = length(step);
       if (!instance_.grid.spans(step)) return kInfinity;
       cost += instance_.pair_cost(object, above->object, apart);
       sharing += apart == 0;
     }
+    for (; above->depth > 0; above = above->parent)
+      cost += costs_.boxes->cost(above->object, object, cell - above->cell);
     return sharing > instance_.capacity ? kInfinity : cost;
   }
 
-  const Costs& costs_;
-  const Instance& instance_;
-  const Board& board_;
-  const Objects& order_;
-  const std::vector<double>& dolls_;
   // Scratch, so each thread needs a Tree of its own.
   mutable std::vector<Value> rises_;
   mutable Sieve<Costs> sieve_{costs_};
-  bool has_twins_, avx2_ = use_avx2();
+  bool avx2_ = use_avx2();
   int sifts_from_ = first_depth_to_sift();
 };
 
