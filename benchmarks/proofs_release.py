@@ -14,7 +14,7 @@ from typing import Any
 
 from harness import arguments, machine, print_table, released
 
-# Those that take the release 1 to 60 s count, and the others are listed as left out.
+# Those that take the release 1 to 60 s count.
 PROOFS = {
     4: "m34-r3-seed0 m60-r3-seed1 m44-r3-seed3 m50-r3-seed6 m30-r4-seed4 "
     "m52-r3-seed7 m32-r4-seed8 dune_phylodis lesmis:28",
@@ -23,6 +23,14 @@ PROOFS = {
     16: "m16-r3-seed0 m18-r3-seed1 m11-r4-seed2 m15-r3-seed6 m15-r3-seed7 "
     "m11-r4-seed8 voting:13 dune_bray:13 iris:60",
 }
+# A family's names by size, and its largest size.
+FAMILIES = {f"m{{}}-r{3 + seed % 3}-seed{seed}": 100 for seed in range(100, 106)} | {
+    "watervoles:{}": 14,
+    "dune_phylodis:{}": 30,
+    "lesmis:{}": 77,
+    "iris:{}": 150,
+}
+FIRST_SIZE = {4: 14, 8: 10, 16: 7}
 GAPS = "m20-r3-seed0 m25-r3-seed0 m50-r3-seed0 m150-r3-seed0 dune_bray lesmis iris"
 
 # NAME:N is N objects of a data set, taken at even steps.
@@ -45,7 +53,7 @@ def side_by_side(name: str, *runs: tuple[Any, dict[str, Any]]) -> list[Any]:
     """For each environment and options: the status, objective, gap and processor seconds."""
     processes = [
         subprocess.Popen(
-            [sys.executable, "-P", "-c", SOLVE, name, json.dumps(options)],
+            [sys.executable, "-P", "-Wignore", "-c", SOLVE, name, json.dumps(options)],
             env=environment,
             stdout=subprocess.PIPE,
         )
@@ -54,36 +62,54 @@ def side_by_side(name: str, *runs: tuple[Any, dict[str, Any]]) -> list[Any]:
     return [json.loads(process.communicate()[0]) for process in processes]
 
 
-def speed(options: Namespace) -> None:
-    """Processor seconds for a proof."""
-    rows, ratios = [], []
-    for side in options.sides:
-        for name in ["m8-r3-seed0"] if options.quick else PROOFS[side].split():
-            asked = {"lattice": side, "time_limit": 10 * options.limit}
-            old, new = side_by_side(
-                name, (released(), asked | {"time_limit": options.limit}), (os.environ, asked)
-            )
-            if old[0] != "optimal" or (old[3] < 1 and not options.quick):
-                print(
-                    f"Left out: {name} at {side}, {old[0]} in {old[3]:.2f} s, now {new[3]:.2f} s",
-                    flush=True,
-                )
-                continue
-            assert new[0] == "optimal"
-            assert math.isclose(new[1], old[1], rel_tol=1e-9)
-            ratios.append(old[3] / new[3])
-            print(f"{name} at {side}: {old[3]:.2f} s, now {new[3]:.2f} s", file=sys.stderr)
-            rows.append(
-                {
-                    "instance": name,
-                    "side": side,
-                    "release s": old[3],
-                    "now s": new[3],
-                    "ratio": ratios[-1],
-                }
-            )
+def timed(name: str, side: int, limit: float) -> dict[str, Any]:
+    """A row of processor seconds. A proof that the release does not finish takes it for ever."""
+    asked = {"lattice": side, "time_limit": 10 * limit}
+    old, new = side_by_side(name, (released(), asked | {"time_limit": limit}), (os.environ, asked))
+    if old[0] == "optimal":
+        assert new[0] == "optimal"
+        assert math.isclose(new[1], old[1], rel_tol=1e-9)
+    then = old[3] if old[0] == "optimal" else math.inf
+    print(f"{name} at {side}: {then:.2f} s, now {new[3]:.2f} s", file=sys.stderr)
+    return {"instance": name, "side": side, "release s": then, "now s": new[3]}
+
+
+def print_ratios(rows: list[dict[str, Any]], options: Namespace) -> None:
+    rows = [
+        row | {"ratio": row["release s"] / row["now s"]}
+        for row in rows
+        if options.quick or 1 <= row["release s"] < math.inf
+    ]
     print_table(rows)
-    print(f"Geometric mean: {statistics.geometric_mean(ratios):.1f}\n")
+    for side in sorted({row["side"] for row in rows}):
+        mean = statistics.geometric_mean(row["ratio"] for row in rows if row["side"] == side)
+        print(f"Side {side}: {mean:.1f}")
+    print(f"Geometric mean: {statistics.geometric_mean(row['ratio'] for row in rows):.1f}\n")
+
+
+def speed(options: Namespace) -> None:
+    """Processor seconds for a proof, on the instances that the solver was tuned on."""
+    rows = [
+        timed(name, side, options.limit)
+        for side in options.sides
+        for name in (["m8-r3-seed0"] if options.quick else PROOFS[side].split())
+    ]
+    print_ratios(rows, options)
+
+
+def fresh(options: Namespace) -> None:
+    """The same on other instances. Each family grows until it takes the release a second."""
+    rows = []
+    for side in options.sides:
+        for family, most in list(FAMILIES.items())[: 1 if options.quick else None]:
+            m = FIRST_SIZE[side]
+            while True:
+                row = timed(family.format(m), side, options.limit)
+                if options.quick or row["release s"] >= 1 or m == most:
+                    break
+                m = min(most, m + max(1, m // 10))
+            rows.append(row)
+    print_ratios(rows, options)
 
 
 def gaps(options: Namespace) -> None:
@@ -116,7 +142,7 @@ def within_a_gap(options: Namespace) -> None:
     print_table(rows)
 
 
-PARTS = {"speed": speed, "gaps": gaps, "within": within_a_gap}
+PARTS = {"speed": speed, "fresh": fresh, "gaps": gaps, "within": within_a_gap}
 
 if __name__ == "__main__":
     parser = arguments(__doc__)

@@ -76,7 +76,7 @@ def test_one_tile_agrees_with_enumeration(seed):
 
 @given(st.integers(0, 2**32))
 def test_boxes_agree_with_enumeration(seed):
-    check_against_enumeration(seed, FLOATING, itertools.product((2, 3, 4), (2, 3, 4)))
+    check_against_enumeration(seed, FLOATING, itertools.product((1, 2, 3, 4), (2, 3, 4)))
 
 
 def next_dearer(sub, cells):
