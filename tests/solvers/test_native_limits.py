@@ -9,6 +9,7 @@ from qapviz.budget import Budget
 from qapviz.lattice import neighbourhood
 from qapviz.solvers import native
 from qapviz.solvers.interface import Settings
+from qapviz.solvers.prover import prove
 from qapviz.subproblem import Subproblem
 
 
@@ -65,6 +66,17 @@ def test_an_interrupt_returns_a_map_and_a_bound_at_any_size(m, side):
     solution = native.solve(sub, Settings(budget, threads=2))
     assert solution.status == "interrupted"
     assert 0 < solution.bound < sub.cost(solution.assignment)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_an_ample_limit_does_not_lengthen_a_proof(seed):
+    """One of these limits would just hold a search by the first, rough plan."""
+    sub = Subproblem.whole(qv.instances.generate(13, 3, seed), qv.Lattice(16))
+    free = prove(sub, None, lambda *_: False)
+    for times in 8, 16, 32:
+        limited = prove(sub, None, lambda *_: False, work_limit=times * free.work)
+        assert limited.ending == "proved"
+        assert limited.work < 1.5 * free.work
 
 
 def test_a_time_limit_is_reported():

@@ -110,9 +110,9 @@ void Prover::plan_and_search(Planner& planner) {
     foreseen = plan.work;
 
     const double needed = plan.work / aim_.threads, left = horizon();
-    const bool worth_it = needed <= kSearchPerPlan * planned || needed > left / 3;
-    const bool ready = worth_it && needed < 0.7 * left;
-    // Early plans can be a thousand times too long, so the proof is not given up on their word.
+    // Early plans can be a thousand times too long. So none is carried out merely because it fits
+    // in the time, and the proof is not given up on their word.
+    const bool ready = needed <= kSearchPerPlan * planned && needed < 0.7 * left;
     const bool given_up = needed >= 0.7 * left && planned > left / (needed > 30 * left ? 20 : 8);
     // A search that may not end in time should leave a good bound.
     double due = ready ? needed / (needed > left / 4 ? 5 : kSearchPerBound)
