@@ -53,6 +53,8 @@ def proved_optimum(solver: str, problem: qv.Problem, side: int, limit: float) ->
 
 def reach(solver: str, side: int, options: Namespace, optima: dict[int, float]) -> int:
     """The last size before the first failure. Solvers must agree on the optima that they share."""
+    # A solver's process takes seconds to start, and an earlier failure may have ended it.
+    proved_optimum(solver, qv.instances.generate(3), 2, 60)
     largest = 0
     for m in SIZES[:3] if options.quick else SIZES:
         optimum = proved_optimum(solver, qv.instances.generate(m), side, options.limit)
