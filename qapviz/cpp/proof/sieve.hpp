@@ -22,7 +22,9 @@ class Sieve {
     List* list = lists_.data();
     others.for_each([&](const Entry<Costs>& entry) {
       const auto corner = costs_.corner(entry.object, entry.slot);
-      for (unsigned near = entry.lanes.at_most(reach); near; near &= near - 1) {
+      // Under a high cut even closed lanes are within reach, and those may lie outside the tables.
+      const unsigned open = costs_.board.tiles(entry.object)[entry.slot.tile].open;
+      for (unsigned near = entry.lanes.at_most(reach) & open; near; near &= near - 1) {
         const unsigned lane = __builtin_ctz(near);
         *cell++ = {costs_.anchor(corner, lane), entry.lanes[lane]};
       }
