@@ -252,13 +252,13 @@ def without_footnotes(grid: Grid) -> Grid:
 
 
 def _may_be_margin(table: Table, label: str) -> bool:
-    """A chart's totals go by any name. But small distances may add up by chance, as 3 = 1 + 2."""
+    """A chart's totals go by any name. But four objects' distances may add up by chance."""
     names, count = table.names or (), len(table)
     if not 3 < count < len(names) + 3 < 1000:  # larger ones are not typed by hand
         return False
     above, own = matched([table.grid.row(count - 2)[0], label], names)
     values = np.nan_to_num(table.rough([c for c in table.columns if not table.textual[c]] or [0]))
-    is_mirrored = np.array_equal(values[-1, -count:], [*values[:-1, -1], 0])
+    is_mirrored = count == 4 and np.array_equal(values[-1, -count:], [*values[:-1, -1], 0])
     return bool(np.count_nonzero(values[-1]) > 2 and (not is_mirrored or (above and not own)))
 
 
