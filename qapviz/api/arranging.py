@@ -157,8 +157,8 @@ def plan_arrangement(
         chosen, edited = replace(chosen, name=GIVEN), grid
     if edited is not None:
         edited = edited.to_frame() if isinstance(edited, Result) else edited
-        cells = read_grid(edited, problem.labels)
-        tiles = tiles or ("hexagons" if domains.is_staggered(edited) else None)
+        cells, saved_tiles = read_grid(edited, problem.labels)
+        tiles = tiles or saved_tiles
     free_shape = favour == "geography" and given is None and mask is None
     if given is None and mask is None and cells is not None:
         lattice = np.maximum(cells.max(axis=0) + 1, LONGEST_SIDE if free_shape else 0).tolist()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -112,13 +111,18 @@ def sites_for(method: Method, problem: Problem, options: Mapping[str, Any]) -> S
     return as_sites(problem, *map(options.get, shaping))
 
 
-def given_layout(problem: Problem, grid: Any) -> Ints:
-    """The cells of today's layout."""
+def given_layout(problem: Problem, options: dict[str, Any]) -> Ints:
+    """The cells of today's layout. Its grid joins the options, as far as they name no other."""
     from qapviz.reading.companions import read_grid  # the reader is slow to load
 
     if not problem.objective.needs_sites:
         raise InputError("In solve, grid is today's layout of a flow problem. Give it to arrange.")
-    return read_grid(grid, problem.labels)
+    cells, tiles = read_grid(options.pop("grid"), problem.labels)
+    if not options.keys() & {"lattice", "sites"}:
+        mask = options.get("mask")
+        shape = cells.max(axis=0) + 1 if mask is None else fitting_shape(problem, mask, 1)
+        options["sites"] = GRIDS[tiles or "squares"](list(shape))
+    return cells
 
 
 def sites_to_score(problem: Problem, sites: Sites | None) -> Sites | None:
@@ -179,15 +183,3 @@ def as_tiles(sites: Sites, tiles: str | None) -> Sites:
     if isinstance(sites, Lattice):
         return kind(sites.shape, sites.width)
     raise InputError(f"The tiles are to be {tiles}, but {sites.title} are not. Leave one out.")
-
-
-def is_staggered(grid: Any) -> bool:
-    """Whether a saved table is of hexagons, whose x and y hand editing leaves as they were."""
-    import pandas as pd
-
-    with suppress(KeyError, ValueError):
-        frame = grid if isinstance(grid, pd.DataFrame) else pd.read_csv(grid)
-        x, y = (np.unique(frame[axis].to_numpy(float).round(9)) for axis in "xy")
-        # Rows of hexagons are the root of 3 times as far apart as their half columns.
-        return math.isclose(np.diff(y).min() / np.diff(x).min(), math.sqrt(3), rel_tol=1e-3)
-    return False

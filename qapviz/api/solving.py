@@ -152,9 +152,7 @@ def plan(
     certify = checks.flag("certify", options.pop("certify", None) or False)
     chosen, problem = checked_method(method, options), as_problem(problem)
     options = {name: value for name, value in options.items() if value is not None}
-    cells = given_layout(problem, options.pop("grid")) if "grid" in options else None
-    if cells is not None and not options.keys() & {"lattice", "sites", "mask"}:
-        options["lattice"] = cells.max(axis=0) + 1
+    cells = given_layout(problem, options) if "grid" in options else None
     sites = sites_for(chosen, problem, options)
     if certify:
         trust.check_certifiable(problem, None if sites is None else Domain(sites))

@@ -28,6 +28,7 @@ from qapviz.reading.layout import Matrix, PairList, Points, Table, tabulated
 from qapviz.reading.options import Options
 from qapviz.reading.sources import Source, Text, damaged, display_name, opened
 from qapviz.sites import Sites
+from qapviz.sites.grid import tiles_at
 
 Keys = dict[str, Labels]  # what the objects can be found by, by heading; their labels come first
 Notes = list[str]
@@ -113,8 +114,8 @@ def read_sites(path: PathLike) -> Sites:
         return Sites.from_distances(problem.dissimilarities, problem.labels if is_named else None)
 
 
-def read_grid(source: Any, labels: Sequence[str]) -> Ints:
-    """The (row, column) of each label, from a DataFrame, or a file of `--out` or of geofacet."""
+def read_grid(source: Any, labels: Sequence[str]) -> tuple[Ints, str | None]:
+    """Each label's cell, and any shape of tiles, from a DataFrame or a table such as geofacet's."""
     if not isinstance(source, str | os.PathLike):
         with damaged("The grid is neither a file nor a DataFrame"):
             frame = source.reset_index(allow_duplicates=True)
@@ -123,7 +124,7 @@ def read_grid(source: Any, labels: Sequence[str]) -> Ints:
         return _cells(headers.as_table(next(iter(_sheets(file).values())), None), labels)
 
 
-def _cells(table: Table, labels: Sequence[str]) -> Ints:
+def _cells(table: Table, labels: Sequence[str]) -> tuple[Ints, str | None]:
     names = {table.name(column).lower(): column for column in table.columns}
     axes = [names.get("row", -1), names.get("column", names.get("col", -1))]
     axes = table.columns[1:] if table.names is None and len(table.columns) == 3 else axes
@@ -139,7 +140,8 @@ def _cells(table: Table, labels: Sequence[str]) -> Ints:
     cells = cells - ("col" in names and "label" not in names and cells.min() >= 1)  # geofacet's
     is_cell = (cells >= 0) & (cells < 1e9) & (cells == np.rint(cells))
     table.check(axes, ~is_cell, "rows and columns are whole numbers from 0, not {}. Correct it.")
-    return cells[np.array(rows, int)].astype(np.int64)
+    centres = table.rough([names[axis] for axis in "xy" if axis in names])
+    return cells[np.array(rows, int)].astype(np.int64), tiles_at(centres)
 
 
 def read_variables(path: PathLike, labels: Sequence[str], heading: object = None) -> Any:

@@ -18,6 +18,7 @@ from qapviz.problem.validation import ROUNDING, AsymmetryError, NegativeError
 from qapviz.reading import headings, matrices, sources
 from qapviz.reading.layout import Content, Matrix, PairList, Points
 from qapviz.reading.options import Options
+from qapviz.sites.sites import classical_map
 
 CLOSE_UNDER = 0.7  # of 1 or 100; identities of genomes reach down to about 0.75
 SMALL = 0.25  # of the median, for a value between an object and itself
@@ -326,8 +327,4 @@ def _fit_better_reversed(distances: Floats) -> bool:
 
 def _misfit(ranks: Floats) -> float:
     """The share of the ranks' variance that their classical map in the plane leaves unexplained."""
-    squares = squareform(ranks) ** 2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    sizes, axes = np.linalg.eigh(-centred / 2)
-    fitted = pdist(axes[:, -2:] * np.sqrt(np.maximum(sizes[-2:], 0)))
-    return float(1 - np.corrcoef(fitted, ranks)[0, 1] ** 2)
+    return float(1 - np.corrcoef(pdist(classical_map(squareform(ranks))), ranks)[0, 1] ** 2)

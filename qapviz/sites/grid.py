@@ -305,6 +305,15 @@ class Hexagons(Grid):
 GRIDS: dict[str, type[Grid]] = {"squares": Lattice, "hexagons": Hexagons}
 
 
+def tiles_at(centres: Floats) -> str | None:
+    """The kind of tiles, if a saved table's x and y show hexagons. Edits leave those alone."""
+    if centres.shape[1] != 2 or not (np.ptp(centres, axis=0) > 0).all():
+        return None
+    across, up = (gaps[gaps > 1e-3 * gaps.max()].min() for gaps in np.diff(np.sort(centres.T)))
+    is_staggered = math.isclose(up / across, Hexagons.row_step / Hexagons.stagger, rel_tol=0.03)
+    return Hexagons.kind if is_staggered else None
+
+
 def levels(lattice: Lattice) -> list[Lattice]:
     """The ever coarser lattices above this one, from level 1 (at most 2 a side) down to itself."""
     found = [lattice]

@@ -336,7 +336,7 @@ class Table(Sites):
     ) -> None:
         if positions is None:
             plan = find_grid(table)
-            positions = _classical_map(table) if plan is None else plan.positions
+            positions = classical_map(table) if plan is None else plan.positions
         super().__init__(positions, labels)
         self.table = read_only(table)
 
@@ -421,7 +421,7 @@ def _tree_of_cells(points: Floats, size: int) -> tuple[Floats, Floats]:
     return centres[ranked], sides[ranked] * width
 
 
-def _classical_map(table: Floats) -> Floats:
+def classical_map(table: Floats) -> Floats:
     """Positions in the plane whose distances are about those of the table."""
     squares = np.square((table + table.T) / 2)
     np.fill_diagonal(squares, 0)

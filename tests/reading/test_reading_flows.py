@@ -88,6 +88,16 @@ def test_numbered_columns_and_bands_round_a_chart(read):
         assert np.array_equal(read(content, "flows").flows, FLOWS)
 
 
+@pytest.mark.parametrize("kind", ["flows", "distances", "auto"])
+def test_a_symmetric_chart_loses_totals_of_any_name(read, kind):
+    matrix = squareform([5, 4, 3, 3, 4, 6])
+    chart = with_totals(pd.DataFrame(matrix, NAMES, NAMES), "Ukupno", "Ukupno").astype(float)
+    chart.iloc[-1, -1] = np.nan
+    problem = read(chart.to_csv(), kind)
+    assert problem.labels == NAMES
+    assert np.array_equal(problem.flows if kind == "flows" else problem.dissimilarities, matrix)
+
+
 def test_distances_that_add_up_are_no_totals(read):
     matrix = squareform([1, 2, 3, 4, 5, 6])  # 3 = 1 + 2, 5 = 1 + 4, 6 = 2 + 4
     for columns in (NAMES, [name.upper() for name in NAMES], None):
@@ -150,12 +160,36 @@ def test_sites_keep_their_names(saved):
     ],
 )
 def test_a_grid_gives_each_label_its_cell(saved, content):
-    assert read_grid(saved(content), ["Ohio", "=b"]).tolist() == [[1, 3], [2, 0]]
+    assert read_grid(saved(content), ["Ohio", "=b"])[0].tolist() == [[1, 3], [2, 0]]
+
+
+@pytest.mark.parametrize("tiles", ["squares", "hexagons"])
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda frame: frame.to_csv(),
+        lambda frame: frame.to_csv(sep=";", decimal=","),
+        lambda frame: frame.round(2).to_csv(sep="\t").encode("utf-16"),
+        lambda frame: frame.rename(columns=str.upper).to_csv(),
+        workbook,
+    ],
+)
+def test_a_saved_grid_keeps_its_tiles(saved, tiles, resave):
+    cities = qv.instances.load("UScitiesD")
+    made = qv.arrange(cities, (3, 4), tiles=tiles)
+    again = qv.arrange(cities, grid=saved(resave(made.to_frame())))
+    assert again.sites.kind == made.sites.kind
+    assert again.objective == pytest.approx(made.objective)
+
+    flows = qv.Problem.from_flows(FLOWS, labels=NAMES)
+    today = qv.score(flows, [0, 3, 1, 2], sites=type(made.sites)((2, 2)))
+    found = qv.solve(flows, grid=saved(resave(today.to_frame())))
+    assert found.baseline == pytest.approx(today.objective)
 
 
 def test_a_grid_from_a_frame_and_its_faults():
     frame = pd.DataFrame({"row": [0, 1], "column": [2, 0]}, ["a", "b"])
-    assert read_grid(frame, ["b", "a"]).tolist() == [[1, 0], [0, 2]]
+    assert read_grid(frame, ["b", "a"])[0].tolist() == [[1, 0], [0, 2]]
     for faulty, words in (
         (frame[:1], "or several, for b"),
         (frame / 2, "whole numbers"),
