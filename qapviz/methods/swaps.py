@@ -25,7 +25,7 @@ from qapviz.problem.objectives import SquaredErrors, squared_errors
 from qapviz.problem.sources import OutOfTime, paced
 from qapviz.sites import Domain, Lattice, Subproblem
 from qapviz.sites.rules import ROUNDING
-from qapviz.solvers.qap import prove
+from qapviz.solvers.qap import GeneralProver
 
 MOST_SITES = 512**2
 MOST_FLOW_SITES = 64**2  # or two for each object, as flows need a table of all distances
@@ -482,7 +482,9 @@ def _proved(run: Run, sub: Subproblem) -> Ints:
     grace, labels, zeros = Budget(GRACE), run.problem.labels, np.broadcast_to(0.0, (len(sub),) * 2)
     unary = tuple(np.zeros(len(own)) for own in sub.candidates)
     costless = replace(sub, unary=unary, pairs=SquaredErrors(zeros, zeros))
-    verdict = prove(costless, None, lambda *_: bool(grace.stopped() and run.budget.stopped()))
+    verdict = GeneralProver(costless).advance(
+        None, None, lambda *_: bool(grace.stopped() and run.budget.stopped())
+    )
     if len(verdict.assignment):
         return verdict.assignment
     if verdict.bound < math.inf:
@@ -493,6 +495,7 @@ def _proved(run: Run, sub: Subproblem) -> Ints:
     conflict, grace = sub.rules, Budget(min(4 * GRACE, max(run.budget.remaining, GRACE)))
     for rule in sub.rules:
         rest = tuple(other for other in conflict if other != rule)
-        verdict = prove(replace(costless, rules=rest), None, lambda *_: bool(grace.stopped()))
+        prover = GeneralProver(replace(costless, rules=rest))
+        verdict = prover.advance(None, None, lambda *_: bool(grace.stopped()))
         conflict = rest if verdict.bound == math.inf else conflict
     raise restrictions_of(sub).unmet(labels, conflict)

@@ -23,8 +23,8 @@ from qapviz.parallel.tasks import run_tasks, worker_count
 from qapviz.problem import Problem
 from qapviz.problem.objectives import SquaredErrors
 from qapviz.sites import Domain, Lattice, Subproblem
-from qapviz.solvers.interface import Settings
-from qapviz.solvers.lattice import ProverResult, prove, without_repeats
+from qapviz.solvers.interface import ProverResult, Settings
+from qapviz.solvers.lattice import prove, without_repeats
 from qapviz.solvers.plane import convex_bound, rounded_steps
 
 ROUNDING = 1e-12  # the margin that a bound allows, as a share of terms that cancel

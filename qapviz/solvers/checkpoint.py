@@ -16,7 +16,8 @@ from qapviz.common.arrays import Ints
 from qapviz.common.writing import PathLike, replacing
 from qapviz.errors import InputError
 from qapviz.sites import Subproblem
-from qapviz.solvers.lattice import ProverResult, without_repeats
+from qapviz.solvers.interface import ProverResult
+from qapviz.solvers.lattice import without_repeats
 
 FORMAT, VERSION = "qapviz checkpoint", 1
 SAVE_SECONDS = 1.5  # at least, between saves

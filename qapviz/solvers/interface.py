@@ -1,12 +1,15 @@
-"""What every solver is given, and what it returns."""
+"""What every solver is given, and what it returns; and what both native provers can do."""
 
 import math
-from collections.abc import Mapping
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from qapviz.budget import Budget, Status
+from qapviz.budget import Budget, Status, is_cancelled
 from qapviz.common.arrays import Floats, Ints
+from qapviz.sites import Subproblem
 
 NATIVE = "native"  # the solver that builds no model
 
@@ -70,3 +73,63 @@ class Solution:
         if self.own_objective:
             details |= {"model_objective": self.objective, "model_bound": self.model_bound}
         object.__setattr__(self, "details", details)
+
+
+class ProverResult(NamedTuple):
+    """All that a proof has achieved, so that it can be saved, resumed and shared out."""
+
+    assignment: Ints  # empty if no map was found
+    cost: float
+    bound: float
+    nodes: int
+    work: int  # a repeatable count, of which a second holds about 500 million
+    # "proved", "gap", "infeasible", "stopped", "node limit", "work limit", "memory" or "subtrees"
+    ending: str
+    kernel: dict[str, Any] | None = None  # the lattice kernel's state, in a proof by subtrees
+    open: Sequence[Any] = ()  # the subtrees that are left, in the prover's own form
+
+
+ShouldStop = Callable[[float, float, int], bool]  # is told the cost, the bound and the nodes
+Save = Callable[[Callable[[], ProverResult]], None]  # it calls its argument when a save is due
+
+
+class Prover(ABC):
+    """Proves one Subproblem to within a gap, in subtrees. A result counts only its own nodes."""
+
+    name: str
+
+    def __init__(self, sub: Subproblem, gap: float = 0.0) -> None:
+        self.sub, self.gap = sub, gap
+
+    @abstractmethod
+    def advance(
+        self,
+        state: ProverResult | None,
+        start: Ints | None,
+        should_stop: ShouldStop,
+        save: Save | None = None,
+        workers: int = 0,
+        **options: Any,
+    ) -> ProverResult:
+        """Go on from a state, in this process. The options are the kernel's.
+
+        It may pause with the ending "subtrees". It does so soon if there are `workers` for them.
+        """
+
+    def task(self, state: ProverResult, subtrees: list[Any]) -> ProverResult:
+        """What a worker needs of a state to search these of its subtrees."""
+        return state._replace(open=subtrees)
+
+    @abstractmethod
+    def search(self, state: ProverResult, seconds: float, **options: Any) -> ProverResult:
+        """Search the open subtrees for a while, on any machine, and return a part for `merge`."""
+
+    @abstractmethod
+    def merge(self, state: ProverResult, part: ProverResult) -> ProverResult:
+        """Add a part's findings and open subtrees to a state without the subtrees it was given."""
+
+
+def stop_after(seconds: float) -> ShouldStop:
+    """Stops a task after this long, but never before it has got anywhere."""
+    end = time.monotonic() + seconds
+    return lambda cost, bound, nodes: is_cancelled() or (nodes > 1 and time.monotonic() > end)

@@ -21,10 +21,9 @@ from qapviz.problem.objectives import SquaredErrors
 from qapviz.sites import Lattice, Subproblem
 from qapviz.solvers.bounds import CoarseBound, GroupBound, root_bound
 from qapviz.solvers.checkpoint import key_of
-from qapviz.solvers.interface import NATIVE, Settings, Solution
-from qapviz.solvers.lattice import ProverResult
-from qapviz.solvers.qap import Layout
-from qapviz.solvers.subtrees import GeneralProver, LatticeProver, Prover
+from qapviz.solvers.interface import NATIVE, Prover, ProverResult, Settings, Solution
+from qapviz.solvers.lattice import LatticeProver
+from qapviz.solvers.qap import GeneralProver, Layout
 
 FINISHED = ("proved", "gap", "infeasible")
 LOG_SECONDS = 1.0

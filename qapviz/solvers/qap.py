@@ -10,7 +10,7 @@ import numpy as np
 from qapviz._core import qap as kernels
 from qapviz.common.arrays import Floats, Ints
 from qapviz.sites import Subproblem
-from qapviz.solvers.lattice import ProverResult
+from qapviz.solvers.interface import Prover, ProverResult, Save, ShouldStop, stop_after
 
 Subtree = tuple[list[tuple[int, int, bool]], float]  # its branching decisions, and a bound
 WHOLE_TREE: Subtree = ([], -math.inf)
@@ -23,6 +23,9 @@ SEARCH_MEMORY = 2_000_000_000  # bytes, for all threads together
 ROOM_TO_SPLIT, ROOM_TO_SPLIT_IF_ATTRACTED = 1.25, 2.0
 ROOM_TO_FILL, ROOM_TO_FILL_IF_ATTRACTED = 3.0, 2.0
 SAMPLED_PAIRS = 15
+
+SUBTREES_PER_WORKER = 16  # into which a tree is cut at first
+MOST_BY_BOUND = 5_000  # open subtrees; of more, the smallest are finished first
 
 NO_MAP = np.empty(0, np.int64)
 
@@ -165,36 +168,74 @@ class Layout:
         return assignment
 
 
-def prove(
-    sub: Subproblem,
-    start: Ints | None,
-    should_stop: Callable[[float, float, int], bool],
-    threads: int = 1,
-    gap: float = 0.0,
-    **limits: Any,
-) -> ProverResult:
-    """Find the best assignment, with a bound that is valid however the search ends.
+class GeneralProver(Prover):
+    """For any costs, sites and rules. Its kernel keeps the root of the tree between calls.
 
-    `should_stop` is told the cost, the bound and the nodes every 20 ms. The limits are
-    `node_limit` and `work_limit`; with either, one thread searches, so that the result repeats.
-    Besides the lattice prover's endings there is "infeasible", with an infinite bound. If it ends
-    before the search begins, it returns no map, not even the start.
+    With a `node_limit` or a `work_limit` one thread searches, so that the result repeats. If it
+    ends before the search begins, it returns no map, not even the start.
     """
-    if not all(map(len, sub.candidates)) or not (layout := Layout(sub)).feasible:
-        return ProverResult(NO_MAP, math.inf, math.inf, 0, 0, "infeasible")
-    if not layout.most_threads:
-        return ProverResult(NO_MAP, math.inf, -math.inf, 0, 0, "memory")
-    costs = layout.costs(lambda: should_stop(math.inf, -math.inf, 0))
-    if costs is None:
-        return ProverResult(NO_MAP, math.inf, -math.inf, 0, 0, "stopped")
-    prover = kernels.Prover(*costs, layout.capacities.tolist(), gap)
-    if start is not None and (columns := layout.to_columns(np.asarray(start))):
-        prover.offer(columns)
-    ending = prover.search(
-        [WHOLE_TREE],
-        lambda: should_stop(prover.cost, prover.bound, prover.nodes),
-        min(threads, layout.most_threads),
-        **limits,
-    )
-    assignment = layout.to_sites(prover.assignment)
-    return ProverResult(assignment, prover.cost, prover.bound, prover.nodes, prover.work, ending)
+
+    name = "general"
+    _kernel: kernels.Prover | None = None
+
+    def advance(
+        self,
+        state: ProverResult | None,
+        start: Ints | None,
+        should_stop: ShouldStop,
+        save: Save | None = None,
+        workers: int = 0,
+        threads: int = 1,
+        **options: Any,
+    ) -> ProverResult:
+        state = state or ProverResult(NO_MAP, math.inf, -math.inf, 0, 0, "", open=[WHOLE_TREE])
+        if self._kernel is None and (ending := self._load(should_stop)):
+            bound = math.inf if ending == "infeasible" else state.bound
+            return state._replace(bound=bound, nodes=0, work=0, ending=ending)
+        kernel, layout = self._kernel, self._layout
+        assert kernel is not None
+        for known in (start, state.assignment):
+            if known is not None and len(known) and (columns := layout.to_columns(known)):
+                kernel.offer(columns)
+
+        def result(ending: str = "stopped") -> ProverResult:
+            subtrees = kernel.remaining()  # first, so that the map is as good as any that pruned
+            best, bound = layout.to_sites(kernel.assignment), max(kernel.bound, state.bound)
+            return ProverResult(
+                best, kernel.cost, bound, kernel.nodes, kernel.work, ending, open=subtrees
+            )
+
+        def watch() -> bool:
+            if save is not None:
+                save(result)
+            return should_stop(kernel.cost, max(kernel.bound, state.bound), kernel.nodes)
+
+        options["split_into"] = SUBTREES_PER_WORKER * workers
+        ending = kernel.search(state.open, watch, min(threads, layout.most_threads), **options)
+        return result("subtrees" if ending == "split" else ending)
+
+    def _load(self, should_stop: ShouldStop) -> str | None:
+        """Make the kernel, or return the ending that prevents it."""
+        if not all(map(len, self.sub.candidates)) or not (layout := Layout(self.sub)).feasible:
+            return "infeasible"
+        if not layout.most_threads:
+            return "memory"
+        if (costs := layout.costs(lambda: should_stop(math.inf, -math.inf, 0))) is None:
+            return "stopped"
+        self._layout = layout
+        self._kernel = kernels.Prover(*costs, layout.capacities.tolist(), self.gap)
+        return None
+
+    def search(self, state: ProverResult, seconds: float, **options: Any) -> ProverResult:
+        return self.advance(state, None, stop_after(seconds), **options)
+
+    def merge(self, state: ProverResult, part: ProverResult) -> ProverResult:
+        best = part if part.cost < state.cost else state
+        subtrees = sorted([*part.open, *state.open], key=lambda subtree: subtree[1])
+        pruned_at = best.cost - self.gap * abs(best.cost) if len(best.assignment) else math.inf
+        bound = max(state.bound, min(subtrees[0][1], pruned_at)) if subtrees else state.bound
+        if len(subtrees) > MOST_BY_BOUND:
+            subtrees.reverse()
+        return state._replace(
+            assignment=best.assignment, cost=best.cost, bound=bound, open=subtrees
+        )

@@ -54,10 +54,10 @@ def assert_proved(result, prover):
 
 KILLED = """
 import os, runpy, sys
-from qapviz.solvers import checkpoint, subtrees
+from qapviz.solvers import checkpoint, lattice
 tests, prover, path = runpy.run_path(sys.argv[1]), *sys.argv[2:]
 checkpoint.SAVE_SECONDS, checkpoint.MOST_SAVING_SHARE = 0, 1
-subtrees.LatticeProver._work_between_saves = 3e6
+lattice.LatticeProver._work_between_saves = 3e6
 
 def save_and_die(*arguments, save=checkpoint.Checkpoint.save):
     save(*arguments)
@@ -201,9 +201,9 @@ def test_a_worker_that_dies_with_its_subtrees_loses_nothing(prover, client, tmp_
     marker = tmp_path / "lost"
 
     def die_in_the_first_search():
-        from qapviz.solvers import subtrees
+        from qapviz.solvers import native
 
-        kind = getattr(subtrees, f"{prover.title()}Prover")
+        kind = getattr(native, f"{prover.title()}Prover")
 
         def search(*arguments, as_usual=kind.search):
             if not marker.exists():

@@ -9,9 +9,10 @@ from oracles import PROVED, enumerated_optimum, random_flows
 
 import qapviz as qv
 from qapviz.api.domains import as_sites
-from qapviz.solvers import subtrees
-from qapviz.solvers.lattice import ProverResult, prove
-from qapviz.solvers.subtrees import GeneralProver, LatticeProver
+from qapviz.solvers import lattice
+from qapviz.solvers.interface import ProverResult
+from qapviz.solvers.lattice import LatticeProver, prove
+from qapviz.solvers.qap import GeneralProver
 
 pytestmark = pytest.mark.kernel
 
@@ -202,7 +203,7 @@ def test_a_search_that_overruns_its_plan_is_planned_again():
 
 
 def test_too_many_heads_end_the_boxes(monkeypatch):
-    monkeypatch.setattr(subtrees, "MOST_HEADS", 0)
+    monkeypatch.setattr(lattice, "MOST_HEADS", 0)
     prover = generated(6, 8)
     state = from_the_root(prover, np.arange(6), (3, 2))
     assert state.kernel["search"]["in_boxes"]

@@ -60,6 +60,10 @@ class Costs:
         return self.score(self.maps()).min(initial=math.inf)
 
 
+def prove(sub, start, should_stop, gap=0.0, **options):
+    return qap.GeneralProver(sub, gap).advance(None, start, should_stop, **options)
+
+
 def symmetric_matrix(rng, size):
     a, b = np.indices((size, size))
     groups = rng.integers(0, 3, size)
@@ -155,7 +159,7 @@ def test_it_agrees_with_enumeration(kind):
         costs = case.score(maps)
         optimum = costs.min(initial=math.inf)
         start = maps[seed % len(maps)] if seed % 3 == 0 and len(maps) else None
-        found = qap.prove(case, start, never, threads=1 + (seed % 5 == 0))
+        found = prove(case, start, never, threads=1 + (seed % 5 == 0))
         if optimum == math.inf:
             assert (found.ending, found.bound, found.assignment.size) == ("infeasible", optimum, 0)
             continue
@@ -246,7 +250,7 @@ def test_subtrees_searched_apart_give_the_whole(seed):
 @pytest.mark.parametrize("shape", [(12, 12), (11, 13), (7, 18)])
 def test_a_proof_resumes_and_its_bound_rises(shape):
     case = flow_case(1, *shape)
-    whole = qap.prove(case, None, never, threads=3)
+    whole = prove(case, None, never, threads=3)
     subtrees, cost, bounds = [qap.WHOLE_TREE], math.inf, []
     while subtrees:
         prover = kernel_of(case)
@@ -261,7 +265,7 @@ def test_a_proof_resumes_and_its_bound_rises(shape):
 
 def test_a_node_limit_repeats_on_any_threads():
     case = flow_case(2, 15)
-    first, second = (qap.prove(case, None, never, threads=t, node_limit=30) for t in (1, 4))
+    first, second = (prove(case, None, never, threads=t, node_limit=30) for t in (1, 4))
     assert (first.ending, first.nodes) == ("node limit", 30)
     assert first[1:] == second[1:]
     assert first.bound < first.cost
@@ -269,7 +273,7 @@ def test_a_node_limit_repeats_on_any_threads():
 
 def test_a_gap_saves_work_and_its_bound_holds():
     case = flow_case(3, 12)
-    exact, rough = (qap.prove(case, None, never, gap=gap) for gap in (0, 0.05))
+    exact, rough = (prove(case, None, never, gap=gap) for gap in (0, 0.05))
     assert rough.ending == "gap"
     assert rough.nodes < exact.nodes
     assert 0.95 * rough.cost <= rough.bound <= exact.cost
@@ -277,12 +281,12 @@ def test_a_gap_saves_work_and_its_bound_holds():
 
 def test_it_stops_when_asked_and_passes_errors_on():
     case = flow_case(4, 24)
-    found = qap.prove(case, None, lambda cost, bound, nodes: nodes > 2, threads=2)
+    found = prove(case, None, lambda cost, bound, nodes: nodes > 2, threads=2)
     assert found.ending == "stopped"
     assert 0 < found.bound < found.cost == case.score(found.assignment)
-    assert qap.prove(case, None, lambda *_: True).ending == "stopped"
+    assert prove(case, None, lambda *_: True).ending == "stopped"
     with pytest.raises(ZeroDivisionError):
-        qap.prove(case, None, lambda cost, bound, nodes: nodes > 0 and 1 / 0)
+        prove(case, None, lambda cost, bound, nodes: nodes > 0 and 1 / 0)
 
 
 def test_symmetry_shortens_the_proof():
@@ -291,9 +295,9 @@ def test_symmetry_shortens_the_proof():
     flows = np.random.default_rng(0).integers(0, 9, (9, 9))
     case = Costs(np.zeros((9, 16)), products(flows, cube), [np.arange(16)] * 9, 1)
     tilted = Costs(case.places + 1e-7 * np.arange(16), case.pairs, case.candidates, 1)
-    found = qap.prove(case, None, never)
+    found = prove(case, None, never)
     assert found.ending == "proved"
-    assert qap.prove(tilted, None, never, node_limit=10 * found.nodes).ending == "node limit"
+    assert prove(tilted, None, never, node_limit=10 * found.nodes).ending == "node limit"
 
 
 @pytest.mark.parametrize("capacity", [1, 2, None])
@@ -305,7 +309,7 @@ def test_stress_with_a_pin_and_a_mask(capacity):
     maps = (
         m for m in itertools.product(*sub.candidates) if max(map(m.count, m)) <= (capacity or 5)
     )
-    found = qap.prove(sub, None, never)
+    found = prove(sub, None, never)
     assert found.cost == pytest.approx(min(map(sub.cost, maps)))
     assert found.cost == pytest.approx(sub.cost(found.assignment))
 
@@ -325,7 +329,7 @@ def test_rules_hold_for_pinned_objects_and_those_without_flows(seed):
     case = Costs(np.zeros((5, 6)), products(flows, distances), own, sub.capacity)
     for i, j, least, most in ((r.first, r.second, r.least, r.most) for r in rules):
         case.pairs[i, j][(distances < least) | (distances > most)] = math.inf
-    found = qap.prove(sub, None, never)
+    found = prove(sub, None, never)
     assert found.cost == pytest.approx(case.optimum())
     if found.ending != "infeasible":
         assert case.score(found.assignment) == pytest.approx(found.cost)
@@ -333,7 +337,7 @@ def test_rules_hold_for_pinned_objects_and_those_without_flows(seed):
 
 def test_a_problem_too_large_ends_at_once():
     sub = qv.Subproblem.whole(qv.Problem(1 - np.eye(40)), qv.Lattice(30))
-    assert qap.prove(sub, None, never).ending == "memory"
+    assert prove(sub, None, never).ending == "memory"
 
 
 def test_bad_input_is_refused():
@@ -347,7 +351,7 @@ def test_bad_input_is_refused():
 
 def fingerprint():
     cases = flow_case(6, 12), flow_case(7, 19), flow_case(8, 6, 35)
-    return repr([qap.prove(case, None, never, node_limit=20)[1:] for case in cases])
+    return repr([prove(case, None, never, node_limit=20)[1:] for case in cases])
 
 
 def test_the_portable_path_gives_the_same():
