@@ -172,7 +172,7 @@ def plan_arrangement(
     if favour == "geography":
         other = None if chosen.function is auto else chosen.name
         domain = replace(domains.geographic_domain(problem, domain, other), free_shape=free_shape)
-    elif not sites.has_scale and getattr(sites, "scale", "side") == "side":
+    elif domains.has_free_scale(sites):
         domain = replace(domain, free_scale=True)
     if cells is not None:
         options["init"] = start = domain.sites.site_numbers(cells, problem.labels)

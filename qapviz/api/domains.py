@@ -50,12 +50,7 @@ def as_sites(
     """
     told = (lattice, sites, mask, problem.site_distances)
     if problem.objective.needs_sites and all(given is None for given in told):
-        cells = math.ceil(len(problem) / checks.whole_number("capacity", capacity or 1))
-        axes = 2 if dimensions is None else checks.whole_number("dimensions", dimensions, 1, 3)
-        layers = [round(cells ** (1 / 3))] if axes == 3 else []
-        cells = math.ceil(cells / math.prod(layers))
-        rows = math.isqrt(cells)
-        lattice = [cells] if axes == 1 else [rows, math.ceil(cells / rows), *layers]
+        lattice = fitting_shape(problem, None, capacity or 1, dimensions)
     chosen = _chosen_sites(problem, lattice, sites, dimensions, mask)
     return problem.objective.measured(problem, chosen, site_metric)
 
@@ -136,12 +131,17 @@ def can_take(method: Method, sites: object) -> bool:
     return method.place != "lattice" or isinstance(sites, Lattice)
 
 
-def fitting_shape(problem: Problem, mask: Any, capacity: int) -> tuple[int, ...]:
-    """The mask's shape, or else about a square that has no empty row."""
+def fitting_shape(
+    problem: Problem, mask: Any, capacity: int, dimensions: int | None = None
+) -> tuple[int, ...]:
+    """The mask's shape, or else about a square or a cube that has no empty row."""
     if mask is None:
-        cells = -(-len(problem) // checks.whole_number("capacity", capacity))
+        cells = math.ceil(len(problem) / checks.whole_number("capacity", capacity))
+        axes = 2 if dimensions is None else checks.whole_number("dimensions", dimensions, 1, 3)
+        layers = [round(cells ** (1 / 3))] if axes == 3 else []
+        cells = math.ceil(cells / math.prod(layers))
         columns = math.isqrt(cells - 1) + 1
-        return -(-cells // columns), columns
+        return (cells,) if axes == 1 else (math.ceil(cells / columns), columns, *layers)
     shape = np.asarray(mask, dtype=object).shape if np.iterable(mask) else ()
     if not 1 <= len(shape) <= 3 or 0 in shape:
         raise InputError(
@@ -183,3 +183,8 @@ def as_tiles(sites: Sites, tiles: str | None) -> Sites:
     if isinstance(sites, Lattice):
         return kind(sites.shape, sites.width)
     raise InputError(f"The tiles are to be {tiles}, but {sites.title} are not. Leave one out.")
+
+
+def has_free_scale(sites: Sites) -> bool:
+    """Whether neither a width nor a rule for it is given."""
+    return not sites.has_scale and (sites.lattice is None or sites.lattice.scale == "side")

@@ -1,6 +1,7 @@
 """Array types, and helpers that keep large arrays safe and small."""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,3 +34,11 @@ def submatrix(matrix: Floats, rows: Index, columns: Index) -> Floats:
     if isinstance(rows, slice) or isinstance(columns, slice):
         return matrix[rows, columns]
     return matrix[np.ix_(rows, columns)]
+
+
+def array_digest(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(repr(np.shape(array)).encode())
+        digest.update(np.ascontiguousarray(array, "<f8").data)
+    return digest.hexdigest()

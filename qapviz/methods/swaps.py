@@ -186,9 +186,7 @@ def _compiled_rules(sub: Subproblem, movers: Ints, sites: Ints) -> kernels.Rules
 def _terms(
     sub: Subproblem, these: Ints, those: Ints, here: Ints, there: Ints
 ) -> list[tuple[Floats, Floats]]:
-    apart = sub.sites.distances(here, there)
-    back = apart if sub.sites.table is None else sub.sites.distances(there, here).T
-    return sub.pairs.products(these, those, apart, back)
+    return sub.pairs.products(these, those, *sub.sites.there_and_back(here, there))
 
 
 def restrictions_of(sub: Subproblem) -> Domain:

@@ -166,8 +166,7 @@ class Flows(Objective):
     def unary_costs(
         self, problem: Problem, sites: Sites, candidates: tuple[Ints, ...]
     ) -> tuple[Floats, ...]:
-        source = _source(problem)
-        to_itself = np.zeros(sites.size) if sites.table is None else np.diagonal(sites.table)
+        source, to_itself = _source(problem), sites.to_itself()
         rows = zip(np.diagonal(source.flows), source.costs_on(sites), candidates, strict=True)
         return tuple(flow * to_itself[own] + costs[own] for flow, costs, own in rows)
 

@@ -188,7 +188,7 @@ def _neighbours(result: Result, problem: Problem) -> Check:
     assert at is not None
     if count * count * (domain.sites.size + count) > MOST_MOVES:
         return Check("neighbours", None, "There are too many moves and swaps to try.")
-    if not result.coordinates.any() and domain.sites.table is None and count > 1:
+    if domain.free_scale and not result.coordinates.any() and count > 1:
         return Check("neighbours", None, "The map's scale is 0.")
 
     def score(assignment: Ints) -> Score:

@@ -1,18 +1,16 @@
 """New objects on a finished map."""
 
-import itertools
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from qapviz._core import continuous as kernels
-from qapviz.common.arrays import Floats, bands
+from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.errors import InputError, some
 from qapviz.problem import criterion_weights
 from qapviz.problem.conversion import Labels, as_floats, by_label, is_frame, positions
 from qapviz.result.result import Result
-from qapviz.sites import Lattice
+from qapviz.sites import Sites
 
 HEAVIEST = 1e5  # times a row's middling weight; single precision cannot follow more
 
@@ -37,28 +35,23 @@ def place(result: Result, dissimilarities: Any, weights: Any = None) -> Floats:
         own_weights = None if weights is None else weights[band]
         targets, own_weights = criterion_weights(given[band], own_weights, result.criterion)
         targets = result.objective_function.targets(targets, result.stress)
-        terms = targets * unit, own_weights
-        placed[band] = located(result.coordinates, *terms)
-        if result.lattice is not None and result.mask is None:
-            placed[band] = _best_cells(result.lattice, result.coordinates, placed[band], *terms)
-        elif result.sites is not None:
-            placed[band] = _best_sites(result, targets, own_weights)
+        placed[band] = located(result.coordinates, targets * unit, own_weights)
+        if result.sites is not None:
+            placed[band] = _on_sites(result, result.sites, placed[band], targets, own_weights)
     return placed
 
 
-def _best_sites(result: Result, given: Floats, weights: Floats | None) -> Floats:
-    """Every open site is tried."""
-    assert result.domain is not None
-    assert result.assignment is not None
-    sites, usable, assignment = result.domain.sites, result.domain.usable, result.assignment
+def _on_sites(
+    result: Result, sites: Sites, guesses: Floats, given: Floats, weights: Floats | None
+) -> Floats:
     weights = np.ones(given.shape) if weights is None else weights
-    least, best = np.full(len(given), np.inf), np.zeros(len(given), np.int64)
-    for band in bands(len(usable), max(given.shape)):
-        apart = sites.distances(usable[band], assignment).T
-        costs = weights @ apart**2 - 2 * (weights * given) @ apart
-        best = np.where(costs.min(axis=1) < least, usable[band][costs.argmin(axis=1)], best)
-        least = np.minimum(least, costs.min(axis=1))
-    return sites.centres(best)
+    pulls, assignment = weights * given, np.asarray(result.assignment)
+
+    def costs(objects: slice, tried: Ints) -> Floats:
+        apart = sites.distances(tried, assignment).T
+        return np.asarray(weights[objects] @ apart**2 - 2 * pulls[objects] @ apart)
+
+    return sites.centres(sites.cheapest(costs, guesses, result.mask))
 
 
 def located(
@@ -77,22 +70,6 @@ def located(
     capped = None if weights is None else np.ascontiguousarray(weights, np.float32)
     found = kernels.place((anchors - centre) / length, singles, capped, basins, threads)
     return np.asarray(found * length + centre)
-
-
-def _best_cells(
-    lattice: Lattice, anchors: Floats, places: Floats, given: Floats, weights: Floats | None
-) -> Floats:
-    """From the nearest cell, steps to neighbours for as long as they gain."""
-    steps = np.array(list(itertools.product((0, -1, 1), repeat=lattice.dimensions))) * lattice.pitch
-    centres = lattice.centres(lattice.nearest(places))
-    for i in range(len(centres)):
-        best = -1
-        while best != 0:
-            options = lattice.centres(lattice.nearest(centres[i] + steps))
-            squares = (cdist(options, anchors) - given[i]) ** 2
-            best = (squares if weights is None else squares * weights[i]).sum(axis=1).argmin()
-            centres[i] = options[best]
-    return centres
 
 
 def _rows(data: Any, labels: Labels, what: str) -> Floats:

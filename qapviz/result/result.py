@@ -199,13 +199,13 @@ class Result:
 
     @property
     def lattice(self) -> Lattice | None:
-        return self.sites if isinstance(self.sites, Lattice) else None
+        return None if self.sites is None else self.sites.lattice
 
     @property
     def cells(self) -> Ints | None:
-        if self.domain is None or self.assignment is None or not self.domain.sites.is_grid:
+        if self.domain is None or self.assignment is None:
             return None
-        return read_only(self.domain.sites.cells(self.assignment))
+        return self.domain.sites.grid_cells(self.assignment)
 
     @property
     def pins(self) -> dict[str, tuple[int, ...] | int]:

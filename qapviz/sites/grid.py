@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from qapviz.common import checks, limits
-from qapviz.common.arrays import Floats, Ints
+from qapviz.common.arrays import Bools, Floats, Ints, read_only
 from qapviz.errors import InputError
 from qapviz.problem import Problem
 from qapviz.problem.conversion import Labels
-from qapviz.sites.sites import SITE_METRICS, Motion, Sites, polygons, quarter_turns
+from qapviz.sites.sites import SITE_METRICS, Motion, SiteCosts, Sites, polygons, quarter_turns
 
 SCALE_RULES = ("side", "diagonal")
 CELL_AXES = ("row", "column", "layer")
@@ -143,6 +143,9 @@ class Grid(Sites):
     def columns(self, numbers: Ints) -> dict[str, Any]:
         return dict(zip(CELL_AXES, self.cells(numbers).T, strict=False))
 
+    def grid_cells(self, numbers: Ints) -> Ints:
+        return read_only(self.cells(numbers))
+
     def site_numbers(self, cells: Ints, labels: Labels) -> Ints:
         if self.dimensions != 2:
             return super().site_numbers(cells, labels)
@@ -181,6 +184,10 @@ class Grid(Sites):
         metric = {} if self.metric is None else {"metric": self.metric}
         return {"kind": self.kind, "shape": list(self.shape), "width": self.width, **metric}
 
+    def heading(self, mark: str) -> str:
+        width = f" of width {self.width:.12g}" if self.width else ""
+        return self.title.removeprefix("the ") + width
+
     def _nearest_to_steps(self, steps: Floats) -> Ints:
         raise NotImplementedError
 
@@ -212,7 +219,7 @@ class Lattice(Grid):
     """
 
     kind, sides, row_step, stagger = "lattice", 4, 1.0, 0.0
-    flow_metric = "cityblock"
+    flow_metric, keyword = "cityblock", "lattice"
     scale: str
 
     def __init__(
@@ -235,6 +242,28 @@ class Lattice(Grid):
         longest = math.hypot(*(side - 1 for side in self.shape)) or 1.0
         return type(self)(self.shape, problem.largest / longest * max(self.shape) or 1.0)
 
+    @property
+    def lattice(self) -> Lattice:
+        return self
+
+    def is_whole_lattice(self, candidates: Iterable[Ints]) -> bool:
+        return all(len(cells) == self.size for cells in candidates)
+
+    def cheapest(self, costs: SiteCosts, guesses: Floats, mask: Bools | None) -> Ints:
+        """There may be millions of cells, so each object steps to neighbours while that gains."""
+        if mask is not None:
+            return super().cheapest(costs, guesses, mask)
+        best = self.nearest(guesses)
+        for i in range(len(best)):
+            lowest = math.inf
+            while True:
+                around = neighbourhood(self, self.cells(best[i]))
+                (found,) = costs(slice(i, i + 1), around)
+                if not found.min() < lowest:
+                    break
+                best[i], lowest = around[found.argmin()], found.min()
+        return best
+
     def as_lattice(self) -> Lattice:
         return self if self.is_euclidean else super().as_lattice()
 
@@ -256,6 +285,25 @@ class Lattice(Grid):
     def turns(self) -> list[Floats]:
         extent = self.extent
         return [x for x in quarter_turns(self.dimensions) if (extent @ abs(x) == extent).all()]
+
+    def fingerprint(self) -> Any:
+        return [self.shape, self.width, self.scale]
+
+    @property
+    def short_name(self) -> str:
+        return "x".join(map(str, self.shape))
+
+    @property
+    def option_text(self) -> str:
+        width = f" width={self.width}" if self.width else ""
+        return self.short_name + width + (f" scale={self.scale}" if self.scale != "side" else "")
+
+    def heading(self, mark: str) -> str:
+        scale = f" scaled by its {self.scale}" if self.scale != "side" else ""
+        return super().heading(mark) + scale
+
+    def is_default_for(self, problem: Problem) -> bool:
+        return self == Lattice(self.shape).fitted(problem)
 
     def _nearest_to_steps(self, steps: Floats) -> Ints:
         whole = np.clip(steps + 0.5, 0, self.extent - 1).astype(np.int64)

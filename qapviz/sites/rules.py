@@ -31,9 +31,8 @@ class Rule(NamedTuple):
 
     def allowed(self, sites: Sites, here: ArrayLike, there: ArrayLike) -> Bools:
         """For one object on each site `here` (rows) and the other on each site `there`."""
-        return self.allows(sites.distances(here, there)) & self.allows(
-            sites.distances(there, here).T
-        )
+        apart, back = sites.there_and_back(here, there)
+        return self.allows(apart) & self.allows(back)
 
     def describe(self, labels: Sequence[str]) -> str:
         ends = {"at least": self.least, "at most": self.most}

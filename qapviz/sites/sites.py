@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import heapq
 import itertools
+import json
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -15,7 +17,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from qapviz.common import checks, limits
-from qapviz.common.arrays import Floats, Ints, bands, read_only
+from qapviz.common.arrays import Bools, Floats, Ints, array_digest, bands, read_only
 from qapviz.errors import InputError, counted, some, unknown
 from qapviz.problem import Problem
 from qapviz.problem.conversion import Labels, as_labels, as_square, check_distinct, is_frame
@@ -29,8 +31,10 @@ if TYPE_CHECKING:
 SITE_METRICS = ("cityblock", "euclidean")
 ADAPTIVE_SITES = 512**2
 EMPTY_CELL = 1 / 32  # of an object: what a cell counts for beyond those in it
+SITES_AT_ONCE = 128  # whose costs are worked out
 
 Motion = Callable[[Floats], Floats]
+SiteCosts = Callable[[slice, Ints], Floats]  # of some objects (rows) on some sites (columns)
 
 
 class Sites:
@@ -54,6 +58,7 @@ class Sites:
     kind = "positions"
     is_grid = False  # whether a site has a row and a column
     noun = "site"  # what messages call one
+    keyword = "sites"  # the option of `solve` that is meant for them
     shape: tuple[int, ...]  # which a mask must have
     labels: Labels | None = None
     width: float | None = None  # of a shape, which has none until it is fitted
@@ -187,6 +192,11 @@ class Sites:
         return self.title
 
     @property
+    def lattice(self) -> Lattice | None:
+        """These sites, if they are a square lattice."""
+        return None
+
+    @property
     def has_scale(self) -> bool:
         """Whether the distances between the sites are settled."""
         return True
@@ -249,6 +259,37 @@ class Sites:
     def distances(self, these: ArrayLike, those: ArrayLike) -> Floats:
         """The distance from each of these sites to each of those."""
         return np.asarray(cdist(self.centres(these), self.centres(those)))
+
+    def there_and_back(self, these: ArrayLike, those: ArrayLike) -> tuple[Floats, Floats]:
+        """The same and, in that shape, the distances back. Only a table's can differ."""
+        apart = self.distances(these, those)
+        return apart, apart
+
+    def to_itself(self) -> Floats:
+        """For each site, the distance to itself."""
+        return np.zeros(self.size)
+
+    def distance_range(self, numbers: Ints) -> tuple[float, float]:
+        """Limits that no distance among these sites lies outside."""
+        return 0.0, float(np.ptp(self.centres(numbers), axis=0).sum())
+
+    def cheapest(self, costs: SiteCosts, guesses: Floats, mask: Bools | None) -> Ints:
+        """The best open site for each of some objects, which are thought to belong at `guesses`."""
+        usable = np.arange(self.size) if mask is None else np.flatnonzero(mask)
+        least, best = np.full(len(guesses), np.inf), np.zeros(len(guesses), np.int64)
+        for band in bands(len(usable), 1, SITES_AT_ONCE):
+            found = costs(slice(None), usable[band])
+            best = np.where(found.min(axis=1) < least, usable[band][found.argmin(axis=1)], best)
+            least = np.minimum(least, found.min(axis=1))
+        return best
+
+    def is_whole_lattice(self, candidates: Iterable[Ints]) -> bool:
+        """Whether each of these lists holds every cell of a square lattice."""
+        return False
+
+    def grid_cells(self, numbers: Ints) -> Ints | None:
+        """The rows and columns of these sites, if they have any."""
+        return None
 
     def cells(self, numbers: ArrayLike) -> Ints:
         """Site numbers as rows of integer coordinates within `shape`."""
@@ -324,6 +365,33 @@ class Sites:
         labels = None if self.labels is None else list(self.labels)
         return {"kind": self.kind, "positions": self._positions.tolist(), "labels": labels}
 
+    # Checkpoints and comparisons know sites by what follows, so its values must not change.
+
+    def digest(self) -> str:
+        """Of all that sets the distances."""
+        text = json.dumps(self.stored(), sort_keys=True, separators=(",", ":"))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def fingerprint(self) -> Any:
+        """The sites as a user gave them, in JSON's types."""
+        return self.stored()
+
+    @property
+    def short_name(self) -> str:
+        return self.kind
+
+    @property
+    def option_text(self) -> str:
+        return str(self).replace(" x ", "x").replace(" ", "-")
+
+    def heading(self, mark: str) -> str:
+        """With a `mark` to tell them apart, if no words can."""
+        return f"{self} {mark}"
+
+    def is_default_for(self, problem: Problem) -> bool:
+        """Whether a lattice of this shape, given no width, would be the same."""
+        return False
+
 
 class Table(Sites):
     """Sites known by their distances, which for flows may be asymmetric or have a diagonal."""
@@ -347,6 +415,18 @@ class Table(Sites):
 
     def distances(self, these: ArrayLike, those: ArrayLike) -> Floats:
         return self.table[np.ix_(np.asarray(these, np.int64), np.asarray(those, np.int64))]
+
+    def there_and_back(self, these: ArrayLike, those: ArrayLike) -> tuple[Floats, Floats]:
+        return self.distances(these, those), self.distances(those, these).T
+
+    def to_itself(self) -> Floats:
+        return np.diagonal(self.table)
+
+    def distance_range(self, numbers: Ints) -> tuple[float, float]:
+        return float(self.table.min()), float(self.table.max())
+
+    def digest(self) -> str:
+        return array_digest([self.table])
 
     def after_turn(self, move: Motion) -> Sites:
         return Table(self.table, self.labels, move(self._positions))

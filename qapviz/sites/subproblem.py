@@ -88,6 +88,13 @@ class Subproblem:
         return cls.of(problem, Domain.of(problem, lattice, pins, mask, capacity))
 
     @classmethod
+    def free(cls, sites: Sites, pairs: SquaredErrors) -> Subproblem:
+        """Only the pairs cost anything, and any object may take any site."""
+        count, nothing = len(pairs.weights), np.broadcast_to(0.0, sites.size)
+        candidates = (np.arange(sites.size),) * count
+        return cls(sites, np.arange(count), candidates, (nothing,) * count, pairs)
+
+    @classmethod
     def block(
         cls,
         problem: Problem,
@@ -133,11 +140,8 @@ class Subproblem:
     @property
     def symmetric(self) -> bool:
         """Whether the sites are a lattice, all of whose symmetries keep the cost of every map."""
-        return (
-            isinstance(self.sites, Lattice)
-            and all(len(sites) == self.sites.size for sites in self.candidates)
-            and not any(costs.any() for costs in self.unary)
-        )
+        is_whole = self.sites.is_whole_lattice(self.candidates)
+        return is_whole and not any(costs.any() for costs in self.unary)
 
     @cached_property
     def linked(self) -> Bools:
@@ -149,9 +153,7 @@ class Subproblem:
 
         j may be an array with an object for each site `there`, and i a column of them for `here`.
         """
-        apart = self.sites.distances(here, there)
-        back = apart if self.sites.table is None else self.sites.distances(there, here).T
-        return self.pairs.at(i, j, apart, back)
+        return self.pairs.at(i, j, *self.sites.there_and_back(here, there))
 
     def pair_costs(self, i: int, j: int) -> Floats:
         """The cost of objects i and j, for each candidate of i (rows) and of j (columns)."""

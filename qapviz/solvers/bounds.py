@@ -479,8 +479,8 @@ def coarsen(sub: Subproblem, ratio: float, assignment: Ints) -> Coarsening:
     optimum with these factors and targets, less the allowances. Pins, masks and capacities are left
     out.
     """
-    grid, count = sub.grid, len(sub)
-    pitch, among = ratio * grid.pitch, np.triu_indices(count, 1)
+    grid = sub.grid
+    pitch, among = ratio * grid.pitch, np.triu_indices(len(sub), 1)
     lengths = np.unique(np.hypot(*np.indices(grid.shape))) / ratio
     moments = _StepMoments(lengths, *rounded_steps(lengths))
     given, weights = sub.dissimilarities[among] / pitch, sub.weights[among]
@@ -495,13 +495,8 @@ def coarsen(sub: Subproblem, ratio: float, assignment: Ints) -> Coarsening:
     side = math.ceil(moments.length.max()) + 1  # room for the diagonal, at any angle
     margin = ROUNDING * (np.abs(given) + side) ** 2 * side**2  # the moments cancel as d^4
     lattice = Lattice(side, side * pitch)
-    coarse = Subproblem(
-        lattice,
-        sub.objects,
-        (np.arange(lattice.size),) * count,
-        (np.broadcast_to(0.0, lattice.size),) * count,
-        SquaredErrors(squareform(targets * pitch), squareform(factors * weights)),
-    )
+    pairs = SquaredErrors(squareform(targets * pitch), squareform(factors * weights))
+    coarse = Subproblem.free(lattice, pairs)
     allowance = math.fsum(weights * (allowances + margin)) * pitch**2
     return Coarsening(
         coarse, allowance, lattice.numbers(np.clip(places + 0.5, 0, np.subtract(lattice.shape, 1)))
@@ -554,11 +549,9 @@ def trivial_bound(sub: Subproblem) -> float:
     total = math.fsum(without_repeats(costs).min() for costs in sub.unary)
     if sub.flows is None:
         return total
-    lengths = sub.sites.table
-    if lengths is None:
-        lengths = np.array([0, np.ptp(sub.sites.centres(_used_sites(sub)), axis=0).sum()])
+    shortest, longest = sub.sites.distance_range(_used_sites(sub))
     positive, negative = (sub.flows.sum(where=side) for side in (sub.flows > 0, sub.flows < 0))
-    return total + float(positive * lengths.min() + negative * lengths.max())
+    return total + float(positive * shortest + negative * longest)
 
 
 def cheap_bound(sub: Subproblem, budget: Budget, steps: int = 1) -> float:

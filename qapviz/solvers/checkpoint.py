@@ -6,13 +6,13 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qapviz.common.arrays import Ints
+from qapviz.common.arrays import Ints, array_digest
 from qapviz.common.writing import PathLike, replacing
 from qapviz.errors import InputError
 from qapviz.sites import Subproblem
@@ -108,23 +108,14 @@ def key_of(prover: str, sub: Subproblem) -> str:
 
 def _identity(sub: Subproblem) -> dict[str, Any]:
     """Digests of all that a proof depends on, by the words that a refusal uses."""
-    sites, table = sub.sites, sub.sites.table
     return {
-        "data or weights": _digest(vars(sub.pairs).values()),
-        "sites": _checksum(_as_text(sites.stored())) if table is None else _digest([table]),
-        "pins or mask": _digest(sub.candidates),
-        "site costs": _digest(map(without_repeats, sub.unary)),
+        "data or weights": array_digest(vars(sub.pairs).values()),
+        "sites": sub.sites.digest(),
+        "pins or mask": array_digest(sub.candidates),
+        "site costs": array_digest(map(without_repeats, sub.unary)),
         "capacity": sub.capacity,
-        "rules": _digest(sub.rules),
+        "rules": array_digest(sub.rules),
     }
-
-
-def _digest(arrays: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(repr(np.shape(array)).encode())
-        digest.update(np.ascontiguousarray(array, "<f8").data)
-    return digest.hexdigest()
 
 
 def _checksum(text: str) -> str:

@@ -123,13 +123,8 @@ def plane_bound(
         lattice = Lattice(math.ceil(reach) + 1, math.ceil(reach) + 1)
         wanted, low, high = (_listed(matrix) / pitch for matrix in (given, shortest, longest))
         factors, targets, allowances = rounded_costs(wanted, low, high, pdist(places) / pitch)
-        sub = Subproblem(
-            lattice,
-            np.arange(len(given)),
-            (np.arange(lattice.size),) * len(given),
-            (np.broadcast_to(0.0, lattice.size),) * len(given),
-            SquaredErrors(squareform(targets), squareform(factors) * weights),
-        )
+        pairs = SquaredErrors(squareform(targets), squareform(factors) * weights)
+        sub = Subproblem.free(lattice, pairs)
         start = lattice.nearest((places - places.min(axis=0)) / pitch + 0.5)
         found = prove(
             sub, start, should_stop, threads=threads, gap=PROOF_GAP, seconds=budget.remaining

@@ -174,7 +174,7 @@ class Variant:
         if self.arranges:
             limits = {"capacity": 1} | limits
             where = "smallest grid" if sites is None else describe_sites(sites)
-            if sites is None or (sites.is_grid and not sites.width):
+            if sites is None or not sites.has_scale:
                 where += " at its best scale"
             where += f" of {options['tiles']}" if "tiles" in options else ""
         elif problem.default_sites and sites is None:
@@ -411,13 +411,7 @@ def _software(solver: str) -> str:
 
 def sites_option(name: str, value: Any) -> str:
     """Which of `lattice` and `sites` holds this value, whichever it was given as."""
-    if name not in ("lattice", "sites") or not isinstance(value, Sites):
-        return name
-    return "lattice" if isinstance(value, Lattice) else "sites"
-
-
-def describe_shape(sites: Sites) -> str:
-    return "x".join(map(str, sites.shape)) if isinstance(sites, Lattice) else sites.kind
+    return value.keyword if name in ("lattice", "sites") and isinstance(value, Sites) else name
 
 
 def describe_free_space(dimensions: int) -> str:
@@ -425,17 +419,12 @@ def describe_free_space(dimensions: int) -> str:
 
 
 def describe_sites(sites: Sites) -> str:
-    if not sites.is_grid:
-        return f"{sites} {_short_digest(sites)}"
-    text = sites.title.removeprefix("the ")
-    if isinstance(sites, Lattice) and sites.scale != "side":
-        text += f" scaled by its {sites.scale}"
-    return text + (f" of width {sites.width:.12g}" if sites.width else "")
+    return sites.heading(_short_digest(sites))
 
 
 def _describe_chosen(sites: Sites, problem: Problem) -> str:
     """Sites that the method chose itself, which may differ from run to run."""
-    if isinstance(sites, Lattice) and sites == Lattice(sites.shape).fitted(problem):
+    if sites.is_default_for(problem):
         return describe_sites(Lattice(sites.shape))
     return f"{sites.title.removeprefix('the ')} {CHOSEN}"
 
@@ -445,12 +434,8 @@ def format_options(options: Mapping[str, Any]) -> str:
 
 
 def _format_value(value: Any) -> str:
-    if isinstance(value, Lattice):
-        width = f" width={value.width}" if value.width else ""
-        scale = f" scale={value.scale}" if value.scale != "side" else ""
-        return describe_shape(value) + width + scale
     if isinstance(value, Sites):
-        return str(value).replace(" x ", "x").replace(" ", "-")
+        return value.option_text
     if callable(value):
         return functions.label(value)
     if isinstance(value, Mapping) and all(isinstance(x, str | int | float) for x in value.values()):
@@ -481,10 +466,8 @@ def as_json(value: Any) -> Any:
     """An option in JSON's types. Stored fingerprints rest on this, so it must not change."""
     if isinstance(value, Mapping):
         return {str(name): as_json(item) for name, item in value.items()}
-    if isinstance(value, Lattice):
-        return [value.shape, value.width, value.scale]
     if isinstance(value, Sites):
-        return value.stored()
+        return value.fingerprint()
     value = value.coordinates if isinstance(value, Result) else value
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 

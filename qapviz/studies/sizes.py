@@ -26,7 +26,7 @@ from qapviz.solvers.dispatch import choose, relax_subproblem, solve_subproblem
 from qapviz.solvers.interface import Settings
 from qapviz.solvers.mip.isolation import warm_up
 from qapviz.studies import documents, reporting
-from qapviz.studies.runs import Row, describe_shape
+from qapviz.studies.runs import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -192,7 +192,7 @@ def save_report(rows: list[Row], folder: Path) -> None:
 def _row(
     m: int, sites: Sites, model: Formulation, size: ModelSize | None, among: Sequence[Formulation]
 ) -> Row:
-    shape = describe_shape(sites)
+    shape = sites.short_name
     counted = asdict(size) if size else dict.fromkeys(COUNTS)
     cuts = {"cuts": model.cuts or "none"} if any(one.cuts for one in among) else {}
     return {"model": model.name, **cuts, "m": m, "n": sites.size, "lattice": shape, **counted}

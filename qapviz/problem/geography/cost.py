@@ -32,13 +32,21 @@ class Weights(NamedTuple):
     hole: float = 3.0  # an empty cell with a tile at every side
 
 
+class Tile(NamedTuple):
+    """What differs between squares and hexagons."""
+
+    neighbours: int  # by a side or by a corner
+    scale: float  # of the cartogram, at which areas agree
+    border: float  # a hexagon has fewer neighbours to keep borders with
+    reversal: float  # hexagons share a column less often
+    # More times the cost of a bearing, where both regions face the sea the same way. A slanting
+    # coast is exempt, or its tiles would hang by their corners.
+    coastline: float
+
+
 WEIGHTS = {1: Weights(parted=0.8), 2: Weights()}  # by the version
-BORDER = {4: 1.0, 6: 1.25}  # by the sides: a hexagon has fewer neighbours to keep borders with
+TILES = {4: Tile(8, 1.0, 1.0, 0.38, 8.0), 6: Tile(6, 0.75**0.25, 1.25, 0.28, 2.0)}  # by the sides
 BRIDGE = 4.0  # times a border's cost, where no short way leads round it
-REVERSAL = {4: 0.38, 6: 0.28}  # hexagons share a column less often
-# More times the cost of a bearing, where both regions face the sea the same way. A slanting
-# coast is exempt, or its tiles would hang by their corners.
-COASTLINE = {4: 8.0, 6: 2.0}
 OFF_LAND = 3.5  # times the squared share of water under a tile
 SEAWARD, LANDWARD = 0.8, -0.45  # a tile on a region's side, by what truly lies there
 
@@ -176,16 +184,16 @@ class Cost:
     def __init__(
         self, regions: Regions, sides: int, stop: Callable[[int], object], version: int = VERSION
     ) -> None:
-        self.regions, self.weights = regions, WEIGHTS[version]
+        self.regions, self.weights, tile = regions, WEIGHTS[version], TILES[sides]
         self.cartogram = cartogram = Cartogram(regions, stop)
         self.sides, self.landmass, places = sides, cartogram.landmass, regions.places
         self.inside = (np.bincount(self.landmass) > 2)[self.landmass]
-        self.borders = _pairs(cartogram.borders, BORDER[sides] * _border_weights(cartogram), places)
+        self.borders = _pairs(cartogram.borders, tile.border * _border_weights(cartogram), places)
         near = KDTree(places).query(places, range(1, min(ORDERED + 1, len(places)) + 1))[1]
         self.nearest: Ints = near  # for each region, itself and then others
-        self.scale = np.full(2, 1.0 if sides == 4 else 0.75**0.25)  # at which areas agree
+        self.scale = np.full(2, tile.scale)
         ends = _near_pairs(near)
-        self.orders = _pairs(ends, np.full(len(ends), REVERSAL[sides]), places)
+        self.orders = _pairs(ends, np.full(len(ends), tile.reversal), places)
         turns = np.arange(sides) * 2 * np.pi / sides
         self.ways = np.c_[np.cos(turns), np.sin(turns)]
         owner, normals, beyond = cartogram.coasts
@@ -197,7 +205,7 @@ class Cost:
         outward = outward / np.maximum(np.hypot(*outward.T), 0.1)[:, None]
         along_coast = np.maximum(np.prod(outward[cartogram.borders], axis=1).sum(axis=1), 0)
         on_axis = np.square(np.square(self.borders.directions) @ (1, -1))
-        self.borders.directions[:] *= (1 + COASTLINE[sides] * along_coast**2 * on_axis)[:, None]
+        self.borders.directions[:] *= (1 + tile.coastline * along_coast**2 * on_axis)[:, None]
         if version > 1:
             is_needed = cartogram.links.sum(axis=0)[cartogram.borders].min(axis=1) <= 2
             np.maximum(self.borders.weights, FEW_BORDERS * is_needed, out=self.borders.weights)
@@ -205,8 +213,8 @@ class Cost:
             coastal = self._coastal_neighbours(np.bincount(owner, sea) > 0)
             parts = self.orders, coastal, self._islands(), self._across_gulfs()
             self.orders = Pairs._make(map(np.concatenate, zip(*parts, strict=True)))
-        if sides == 4:
-            self.ways = np.r_[self.ways, self.ways + np.roll(self.ways, 1, axis=0)]
+        corners = self.ways + np.roll(self.ways, 1, axis=0)
+        self.ways = np.r_[self.ways, corners][: tile.neighbours]
 
     def _coastal_neighbours(self, is_coastal: Bools) -> Pairs:
         """A reader knows a coast, and sees at once if the northern of two is in a lower row."""
