@@ -44,7 +44,8 @@ def still_running(pids, seconds=5):
 
     def is_running(pid):
         try:
-            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+            process = psutil.Process(pid)  # it is a zombie before its last thread has ended
+            return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
         except psutil.NoSuchProcess:
             return False
 
