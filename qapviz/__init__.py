@@ -10,9 +10,8 @@ if TYPE_CHECKING:
     from qapviz.api.checking import score, verify
     from qapviz.api.estimator import LatticeMDS
     from qapviz.api.modelling import Relaxation, build_model, model_size, relax, solve_model
-    from qapviz.api.scree import stress_by_dimension
     from qapviz.api.solving import solve
-    from qapviz.api.trust import PermutationTest
+    from qapviz.api.trust import PermutationTest, stress_by_dimension
     from qapviz.budget import Budget, Progress, Status
     from qapviz.diagnostics import Diagnostics, Pairs
     from qapviz.errors import InputError, SolverError
@@ -33,9 +32,8 @@ _NAMES = {
     "api.arranging": ["arrange"],
     "api.checking": ["score", "verify"],
     "api.modelling": ["Relaxation", "build_model", "model_size", "relax", "solve_model"],
-    "api.scree": ["stress_by_dimension"],
     "api.solving": ["solve"],
-    "api.trust": ["PermutationTest"],
+    "api.trust": ["PermutationTest", "stress_by_dimension"],
     "budget": ["Budget", "Progress", "Status"],
     "diagnostics": ["Diagnostics", "Pairs"],
     "errors": ["InputError", "SolverError"],

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import qapviz as qv
 from qapviz import diagnostics
-from qapviz.api.arguments import new_run
+from qapviz.methods.run import new_run
 from qapviz.problem import scoring
 
 

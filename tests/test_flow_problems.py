@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
-from qapviz.result.floor import on_hidden_grid
+from qapviz.plot.scene import on_hidden_grid
 
 NAMES = list("ABCDE")
 FLOWS = np.random.default_rng(0).integers(0, 9, (5, 5)) * (1 - np.eye(5))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qapviz.api.arguments import new_run
 from qapviz.api.arranging import arrange
 from qapviz.api.domains import sites_to_score
 from qapviz.api.solving import begun, solve
 from qapviz.budget import Status
 from qapviz.common.writing import PathLike
 from qapviz.errors import InputError
+from qapviz.methods.run import new_run
 from qapviz.problem import Problem, as_problem
 from qapviz.reading.matrix_formats import is_solution, read_solution
 from qapviz.result import Result, claims, load
@@ -171,7 +171,7 @@ def _proof(result: Result, problem: Problem, solver: str | None, time_limit: flo
         again = arrange(problem, unscaled, method="exact", **options)
     else:
         again = solve(problem, "exact", sites=result.sites, **options)
-    by, found = f"The solver {again.details.get('solver')!r}", f"{again.objective:,.10g}"
+    by, found = f"The solver {again.work.solver!r}", f"{again.objective:,.10g}"
     margin = claims.slack(result.objective, problem.score(result.placement).scale)
     if result.bound is not None and again.objective < result.bound - margin:
         return Check("proof", False, f"{by} found a map of {found}, below the result's bound.")

@@ -42,15 +42,17 @@ def as_sites(
     mask: Any = None,
     capacity: int | None = None,
     site_metric: str | None = None,
+    usual: Lattice | None = None,
 ) -> Sites:
     """Where a problem's objects are to stand; the width of a shape may still be open.
 
     By default that is a flow problem's own sites, or a lattice of the mask's shape. Failing those,
-    flows get the smallest grid that is about square, and other data 16 x 16.
+    flows get the smallest grid that is about square, and other data the `usual` or 16 x 16.
     """
     told = (lattice, sites, mask, problem.site_distances)
-    if problem.objective.needs_sites and all(given is None for given in told):
-        lattice = fitting_shape(problem, None, capacity or 1, dimensions)
+    if all(given is None for given in told):
+        is_layout = problem.objective.needs_sites
+        lattice = fitting_shape(problem, None, capacity or 1, dimensions) if is_layout else usual
     chosen = _chosen_sites(problem, lattice, sites, dimensions, mask)
     return problem.objective.measured(problem, chosen, site_metric)
 
@@ -153,7 +155,7 @@ def fitting_shape(
 
 def geographic_domain(problem: Problem, domain: Domain, other_method: str | None) -> Domain:
     """The domain with its tiles 1 apart, once it is certain that a tile map can be made."""
-    from qapviz.problem.geography.cost import regions_of  # its geometry is slow to load
+    from qapviz.problem.geography import regions_of  # its geometry is slow to load
 
     sites = domain.sites
     if regions_of(problem) is None:

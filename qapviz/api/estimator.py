@@ -15,10 +15,10 @@ try:
 except ImportError as error:
     raise ImportError("qv.LatticeMDS needs scikit-learn: pip install scikit-learn") from error
 
-from qapviz.api.arguments import available_cores
 from qapviz.api.solving import solve
 from qapviz.common import checks, limits
 from qapviz.common.arrays import Floats, bands
+from qapviz.methods.run import available_cores
 from qapviz.methods.table import MethodFunction
 from qapviz.problem import Problem
 from qapviz.problem.metrics import Metric

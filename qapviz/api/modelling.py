@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from qapviz import instances
-from qapviz.api.arguments import new_run
 from qapviz.api.domains import as_lattice, as_sites
 from qapviz.budget import Listener
 from qapviz.common import checks, limits
@@ -21,10 +20,11 @@ from qapviz.formulations import ModelLike, as_formulation
 from qapviz.formulations.assignment import ModelSize, counted_size
 from qapviz.formulations.building import build, changes_to, origin_of, remember, sign_of
 from qapviz.methods.places import Init, given_start
+from qapviz.methods.run import new_run
 from qapviz.problem import Problem, as_problem
 from qapviz.result import Result
 from qapviz.sites import Domain, Lattice, Pins, Sites, Subproblem
-from qapviz.sites.rules import Distances
+from qapviz.sites.domain import Distances
 from qapviz.solvers.dispatch import choose, relax_built, solver_settings
 from qapviz.solvers.interface import Settings
 

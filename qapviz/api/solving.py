@@ -9,13 +9,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from qapviz.api import trust
-from qapviz.api.arguments import new_run
 from qapviz.api.domains import can_take, given_layout, sites_for
 from qapviz.budget import Listener
 from qapviz.common import checks, limits
 from qapviz.common.arrays import Ints
 from qapviz.errors import InputError, some
-from qapviz.methods.run import Run
+from qapviz.methods.run import Run, new_run
 from qapviz.methods.table import (
     METHODS,
     PLACES,
@@ -235,7 +234,7 @@ def _rescored(run: Run, found: object, sites: Sites | None) -> Result:
         raise InputError(f"The method {run.method!r} returned a map of other objects.")
     findings: dict[str, Any] = {
         name: getattr(found, name)
-        for name in ("status", "stopped_by", "frequency", "details", "history")
+        for name in ("status", "stopped_by", "frequency", "work", "details", "history")
     }
     if found.sites is None or found.assignment is None:
         return run.result(found.coordinates, sampled=found.estimated, **findings)

@@ -1,4 +1,4 @@
-"""How far to trust a map: warnings, a certificate, a test against chance, and its stability."""
+"""How far to trust a map: warnings, certificates, chance, stability, and stress by dimension."""
 
 from __future__ import annotations
 
@@ -10,16 +10,16 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
-from qapviz.api.arguments import new_run
 from qapviz.budget import Listener, Progress, Status
 from qapviz.common import checks, limits
 from qapviz.common.arrays import Floats, Ints
 from qapviz.diagnostics import problem_of
 from qapviz.errors import InputError, counted
 from qapviz.methods.continuous import best_coordinates
-from qapviz.methods.run import Run
+from qapviz.methods.run import Run, new_run
 from qapviz.parallel.tasks import run_tasks
 from qapviz.problem import Problem
 from qapviz.problem.objectives import Stress
@@ -179,18 +179,12 @@ class PermutationTest:
 
 
 def permutation_test(
-    result: Result,
-    permutations: int = 199,
-    problem: Any = None,
-    seed: int = 0,
-    threads: int | None = None,
-    time_limit: float | None = None,
-    progress: Listener | None = None,
+    result: Result, permutations: int, problem: Any, **running: Any
 ) -> PermutationTest:
     """See `Result.permutation_test`."""
     result.objective_function.require_stress("A permutation test")
     permutations = checks.whole_number("permutations", permutations, 1, limits.STARTS)
-    run = new_run(problem_of(result, problem), "auto", seed, threads, time_limit, progress)
+    run = new_run(problem_of(result, problem), "auto", **running)
     limits.check_matrix_size(len(run.problem))
 
     def stress1(one: Run, number: int, rng: np.random.Generator) -> float:
@@ -231,21 +225,13 @@ class Replicates:
     how: str
 
 
-def stability(
-    result: Result,
-    replicates: int = 100,
-    problem: Any = None,
-    seed: int = 0,
-    threads: int | None = None,
-    time_limit: float | None = None,
-    progress: Listener | None = None,
-) -> pd.DataFrame:
+def stability(result: Result, replicates: int, problem: Any, **running: Any) -> pd.DataFrame:
     """See `Result.stability`."""
     import pandas as pd
 
     result.objective_function.require_stress("Stability")
     replicates = checks.whole_number("replicates", replicates, 2, limits.STARTS)
-    run = new_run(problem_of(result, problem), "auto", seed, threads, time_limit, progress)
+    run = new_run(problem_of(result, problem), "auto", **running)
     data, places, (count, dimensions) = run.problem, result.coordinates, result.coordinates.shape
     if result.domain is not None:
         raise InputError("Stability is for a map off any sites. Solve without a lattice or sites.")
@@ -342,3 +328,61 @@ def _repeated(
         counts = f"{len(done) - uncounted:,} of the {times - uncounted:,} {what}"
         warnings.warn(f"The work was stopped, so this rests on {counts}.", stacklevel=4)
     return done
+
+
+def stress_by_dimension(
+    problem: Problem | ArrayLike,
+    dimensions: int = 6,
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    progress: Listener | None = None,
+) -> pd.DataFrame:
+    """The stress of the best continuous map in 1, 2, ... dimensions.
+
+    Each search also starts from the map before it, so the stress does not rise.
+
+    Parameters
+    ----------
+    problem : Problem or array_like
+        What to map, with its criterion or scaling.
+    dimensions : int
+        The most to try, up to 50.
+    seed, threads, progress
+        As for `solve`.
+    time_limit : float, optional
+        In seconds, for all the maps together. Those that were not begun by then, or by Ctrl-C,
+        have no row.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the number of dimensions, with each map's `stress`, `stress1` and `status`.
+        A map that has collapsed has no meaningful stress, and gets NaN.
+
+    Examples
+    --------
+    >>> dune = qv.instances.load("dune_bray", scaling="ordinal")
+    >>> qv.stress_by_dimension(dune, 3)["stress1"].round(2).tolist()
+    [0.28, 0.12, 0.07]
+    """
+    import pandas as pd
+
+    dimensions = checks.whole_number("dimensions", dimensions, 1, limits.DIMENSIONS)
+    run = new_run(problem, "auto", seed, threads, time_limit, progress)
+    run.problem.objective.require_stress("A scree plot")
+    rows: list[tuple[float, float, Status]] = []
+    start = None
+    with run.budget.catching_interrupts():
+        while len(rows) < dimensions and not (rows and run.budget.stopped()):
+            one = replace(run, budget=run.budget.share(1 / (dimensions - len(rows))))
+            result = one.result(best_coordinates(one, len(rows) + 1, start), sampled=True)
+            if result.collapse:
+                rows.append((np.nan, np.nan, result.status))
+                start = None
+            else:
+                rows.append((result.stress, result.stress1, result.status))
+                start = np.c_[result.coordinates, np.zeros(len(result.labels))]
+    index = pd.RangeIndex(1, len(rows) + 1, name="dimensions")
+    return pd.DataFrame(rows, index, ["stress", "stress1", "status"])

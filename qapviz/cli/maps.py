@@ -1,6 +1,10 @@
-"""The commands that make a map: solve and arrange."""
+"""The commands that make a map, solve and arrange, and where their result goes."""
 
-from dataclasses import asdict, replace
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,22 +12,97 @@ import typer
 
 from qapviz.api import arranging, domains, solving
 from qapviz.cli import options
-from qapviz.cli.console import note, progress_bar, say
+from qapviz.cli.console import attempted, note, progress_bar, report, say
 from qapviz.cli.inputs import Inputs
-from qapviz.cli.options import PLACES, SEARCHES, option
-from qapviz.cli.outputs import Outputs
+from qapviz.cli.options import OUTPUT, PLACES, SEARCHES, option
+from qapviz.cli.pictures import Pictures
+from qapviz.common.writing import PathLike, check_output
 from qapviz.errors import InputError
 from qapviz.methods.table import METHODS
 from qapviz.parallel.tasks import connect
+from qapviz.problem import Problem
 from qapviz.reading.companions import read_mask
 from qapviz.reading.matrix_formats import is_solution, read_solution
-from qapviz.result import load
+from qapviz.result import Result, load, storage
 from qapviz.sites import Lattice, Sites
+
+OUT_HELP = (
+    "Write the map (.csv), or the whole result (.json). Tiles: .geojson. Flows: .sln. "
+    "Repeat it for several files."
+)
+WITHOUT_LEVELS = ("arrange", "auto", "exact", "anneal", "tabu", "nlsm", "nlim")
 
 NO_TIME = 1e-3  # seconds, in which a method returns its first map
 TRUST = "How far to trust the map"
 OWN_METHOD = "your own function with any options, as mine.rows:block_size=8."
 METHOD_HELP = f"auto searches; exact also proves its map the best. Or any above, or {OWN_METHOD}"
+
+
+@dataclass(frozen=True)
+class Outputs(Pictures):
+    out: Annotated[list[Path] | None, option(OUTPUT, OUT_HELP)] = None
+    json: Annotated[bool, option(OUTPUT, "Print the result as JSON.", "--json")] = False
+
+    def check(
+        self,
+        problem: Problem,
+        inputs: Sequence[PathLike],
+        method: str = "arrange",
+        dimensions: int | None = None,
+        is_geographic: bool = False,
+    ) -> None:
+        """Find what cannot be written or drawn before the work, not after it."""
+        for out in self.out or ():
+            path = check_output(out, storage.SUFFIXES, [*inputs, *self.own_inputs()])
+            if path.suffix.lower() == ".sln":
+                problem.objective.require_flows(f"{path}: a .sln file")
+            if path.suffix.lower() == ".geojson" and method != "arrange":
+                raise InputError(
+                    f"{path}: a .geojson file is for the tiles of `qapviz arrange`. "
+                    "Write .json or .csv."
+                )
+        self.check_pictures(
+            problem,
+            inputs,
+            dimensions=dimensions,
+            tiled=method == "arrange",
+            geographic=is_geographic,
+            without_levels=method if method.lower() in WITHOUT_LEVELS else None,
+        )
+
+    def deliver(self, result: Result, **settings: Any) -> None:
+        """Make every output that can be made. `settings` are as for `drawings`."""
+        failures: list[Exception] = []
+        try:
+            result = self.turned(result)
+        except InputError as error:
+            failures.append(InputError(f"{error} The map is left as it was."))
+        unsaved = attempted(partial(result.save, out) for out in self.out or ())
+        unsaid = attempted([lambda: say(storage.to_json(result) if self.json else str(result))])
+        is_kept = (bool(self.out) and not unsaved) or (self.json and not unsaid)
+        failures += unsaved + unsaid
+        try:
+            tell = note if self.json else say
+            table = [lambda: tell(self.variable_table(result))] * (self.vectors is not None)
+            failures += attempted([*table, *self.drawings(result, **settings)])
+            report(failures)
+            if not (self.out or self.json or self.plot):
+                note("Nothing was written. Add --plot map.png for a picture, or --out map.csv.")
+        except BaseException:
+            if not is_kept:
+                _keep(result)
+            raise
+
+
+def _keep(result: Result) -> None:
+    with suppress(InputError, OSError):
+        path = Path(tempfile.mkdtemp(prefix="qapviz-"), "result.json")
+        try:
+            result.save(path)
+        except InputError:
+            path.parent.rmdir()
+            raise
+        note(f"The result is kept in {path}; `qapviz plot` can draw it.")
 
 
 @options.with_option_groups

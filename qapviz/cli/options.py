@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass
@@ -12,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from qapviz.api.domains import as_lattice
+from qapviz.common.checks import parse_value
 from qapviz.errors import InputError
 from qapviz.reading.companions import read_mask, read_sites
 from qapviz.sites import Lattice, Sites
@@ -70,13 +70,6 @@ def parse_settings(text: str) -> dict[str, Any]:
             raise InputError(f"{setting!r} is not a setting. Write NAME=VALUE, as in presolve=off.")
         settings[name] = parse_value(value)
     return settings
-
-
-def parse_value(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        return text
 
 
 @dataclass(frozen=True)

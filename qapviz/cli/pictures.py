@@ -14,13 +14,14 @@ from qapviz.budget import Status
 from qapviz.cli.console import attempted, note, progress_bar, report, say
 from qapviz.cli.inputs import Inputs
 from qapviz.cli.main import UNNAMED
-from qapviz.cli.options import parse_value, with_option_groups
+from qapviz.cli.options import with_option_groups
+from qapviz.common.checks import parse_value
 from qapviz.common.limits import DIMENSIONS
 from qapviz.common.writing import PathLike
 from qapviz.diagnostics import check_unchanged, problem_of
 from qapviz.errors import InputError, some
 from qapviz.problem import Problem
-from qapviz.problem.groups import Groups, as_groups
+from qapviz.problem.conversion import Groups, as_groups
 from qapviz.reading.companions import read_variables
 from qapviz.result import Result, load, orienting
 
@@ -214,7 +215,7 @@ def _names(text: str | None, whole: Any = ()) -> Any:
 
 
 def _solved_again(result: Result, view: str, settings: dict[str, Any]) -> dict[str, Any]:
-    from qapviz.api.scree import stress_by_dimension
+    from qapviz.api.trust import stress_by_dimension
 
     if result.status == Status.INTERRUPTED and settings:
         raise InputError(f"The run was interrupted, so the searches for {view} are not begun.")

@@ -13,7 +13,6 @@ from typing import Annotated, Any
 
 import typer
 
-from qapviz.api.arguments import thread_count
 from qapviz.api.modelling import squarest
 from qapviz.budget import Budget
 from qapviz.cli import console, options
@@ -23,6 +22,7 @@ from qapviz.cli.options import OUTPUT, RUNNING, option
 from qapviz.common import checks, limits
 from qapviz.common.writing import check_output, write_csv
 from qapviz.errors import InputError, counted
+from qapviz.methods.run import thread_count
 from qapviz.methods.table import METHODS
 from qapviz.parallel.tasks import connect
 from qapviz.parallel.worker import Workers

@@ -1,8 +1,10 @@
 """Checks of single arguments. Each returns the value in its plain form, or raises InputError."""
 
+import json
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 from qapviz.errors import InputError, unknown
 
@@ -35,3 +37,11 @@ def choice(name: str, value: object, known: Iterable[str]) -> str:
     if isinstance(value, str) and value.lower() in by_lower_case:
         return by_lower_case[value.lower()]
     raise unknown(name, value, by_lower_case.values())
+
+
+def parse_value(text: str) -> Any:
+    """An option that is written as text, with a number or a truth value as such."""
+    try:
+        return json.loads(text.lower() if text in ("True", "False") else text)
+    except ValueError:
+        return text

@@ -32,7 +32,7 @@ from qapviz.methods.places import Init, given_start
 from qapviz.methods.run import Run
 from qapviz.parallel import functions
 from qapviz.problem import Problem
-from qapviz.result import Result, Step
+from qapviz.result import Result, Step, Work
 from qapviz.sites import Lattice, Subproblem, as_assignment, children, levels, neighbourhood
 from qapviz.solvers import dispatch
 from qapviz.solvers.interface import Settings
@@ -230,8 +230,9 @@ class BlockSolver:
         self.counts = Counts()
 
     @property
-    def names(self) -> dict[str, str]:
-        return ({"model": self._model.name} if self._model else {}) | {"solver": self._solver}
+    def work(self) -> Work:
+        model = None if self._model is None else self._model.name
+        return Work(model, self._solver, **asdict(self.counts))
 
     def place(self, sub: Subproblem) -> Ints:
         """The best assignment found for objects that have none on this level yet."""
@@ -493,8 +494,7 @@ def heuristic(schedule: Callable[..., None]) -> Callable[..., Result]:
                     stacklevel=2,
                 )
         assignment = driver.finish()
-        details = blocks.names | asdict(blocks.counts)
-        return run.on_sites(lattice, assignment, details=details, history=driver.history)
+        return run.on_sites(lattice, assignment, work=blocks.work, history=driver.history)
 
     # The table of methods reads the options from the signature.
     *shared, _ = inspect.signature(method).parameters.values()

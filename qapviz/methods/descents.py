@@ -15,7 +15,8 @@ from qapviz.methods.pairs import ScaledPairs, scaled_pairs
 from qapviz.methods.places import Init
 from qapviz.methods.run import Run
 from qapviz.problem import Problem
-from qapviz.result import Result, Step
+from qapviz.problem.sources import filled_row
+from qapviz.result import Result, Step, Work
 from qapviz.result.orienting import as_map, on_principal_axes
 from qapviz.sites import Lattice
 
@@ -68,18 +69,17 @@ def comb(
     )
     began = run.budget.elapsed
     coordinates, steps = _descend(run, descent, lattice.offsets(found.best), *rule)
-    details = {
-        "starts": len(found.objectives),
-        "iterations": len(steps) - 1,
-        "descent_seconds": run.budget.elapsed - began,
-    }
-    history = [*found.history, *steps[1:]]
-    return run.result(on_principal_axes(coordinates), details=details, history=history)
+    return run.result(
+        on_principal_axes(coordinates),
+        work=Work(descent_seconds=run.budget.elapsed - began),
+        details={"starts": len(found.objectives), "iterations": len(steps) - 1},
+        history=[*found.history, *steps[1:]],
+    )
 
 
 def at_scale(start: Floats, problem: Problem) -> Floats:
     """A start as it is, unless its size or place is so far off that rounding would ruin the map."""
-    length = float(np.fmax.reduce(problem.source.block(slice(0, 1), slice(None))[0])) or 1.0
+    length = float(filled_row(problem.source, 0).max()) or 1.0
     farthest = float(np.abs(start).max()) or 1.0
     shrunk = start / farthest
     extent = float(np.ptp(shrunk, axis=0).max())

@@ -29,7 +29,7 @@ from qapviz.methods.run import Run
 from qapviz.methods.swaps import Searcher, restrictions_of
 from qapviz.parallel.tasks import as_executor
 from qapviz.problem.sources import OutOfTime
-from qapviz.result import Result, Step
+from qapviz.result import Result, Step, Work
 from qapviz.result.claims import EVERY_SCALE
 from qapviz.sites import Domain, Subproblem
 from qapviz.solvers import dispatch
@@ -181,13 +181,18 @@ def _result(
         ]
     ]
     last = None if bound is None else min(bound, cost)
+    sizes = {"variables": solution.variables, "rows": solution.rows}
+    details = solution.details | {name: size for name, size in sizes.items() if size is not None}
+    if solution.own_objective:
+        details |= {"model_objective": solution.objective, "model_bound": solution.model_bound}
     return run.on_sites(
         sub.sites,
         solution.assignment,
         status=solution.status,
         bound=bound,
         conditions=conditions,
-        details=solution.details,
+        work=Work(solution.model, solution.solver, solution.nodes),
+        details=details,
         stopped_by=solution.stopped_by,
         own_objective=solution.own_objective,
         history=[*history, *steps, Step("solver", run.budget.elapsed, cost, bound=last)],

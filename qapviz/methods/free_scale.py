@@ -64,16 +64,14 @@ def prove_at_every_scale(
         # The solver's last digits are not to be trusted where its bound is far above the best.
         ceiling.add(pitch, proved - slack(max(proved, 0.0), sums.given) / 4)
         bound, pitch = ceiling.lowest_objective()
-        ended = partial(
-            Solution, best, bound, details=found.details, solver=found.solver, nodes=found.nodes
-        )
+        ended = partial(replace, found, assignment=best, bound=bound, course=(), stopped_by=None)
         if bound >= least - slack(least, sums.given) / 2:
-            return ended(Status.OPTIMAL)
+            return ended(status=Status.OPTIMAL)
         if bound >= (1 - gap) * least:
-            return ended(Status.CONVERGED, stopped_by="gap")
+            return ended(status=Status.CONVERGED, stopped_by="gap")
         if status := _ending(found, run.budget, pitch in solved):
             cause = None if found.stopped_by == "gap" else found.stopped_by
-            return ended(status, stopped_by=cause)
+            return ended(status=status, stopped_by=cause)
 
 
 def _ending(latest: Solution, budget: Budget, repeats: bool) -> Status | None:

@@ -1,5 +1,6 @@
 """What every method is given, and how it hands back its map."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qapviz.budget import Budget, Status
-from qapviz.common import checks
+from qapviz.budget import Budget, Listener, Status
+from qapviz.common import checks, limits
 from qapviz.common.arrays import Ints
 from qapviz.errors import InputError
-from qapviz.problem import Objective, Placement, Problem, quality
-from qapviz.result import Result, Step
+from qapviz.problem import Objective, Placement, Problem, as_problem, quality
+from qapviz.result import Result, Step, Work
 from qapviz.result.claims import EVERY_SCALE, allowed_claim
 from qapviz.result.orienting import as_map
 from qapviz.sites import Domain, Sites, as_assignment
@@ -84,6 +85,7 @@ class Run:
         sampled: bool = False,
         stopped_by: str | None = None,
         own_objective: bool = False,
+        work: Work | None = None,
     ) -> Result:
         """Score a map that is given by its coordinates.
 
@@ -113,6 +115,8 @@ class Run:
             The limit that ended the work, if it was not on time, such as "node limit".
         own_objective : bool
             Whether the status speaks of a model whose objective is not the map's cost.
+        work : Work, optional
+            The `work` of another result, to pass on.
         """
         problem, objective = self.problem, self.objective or self.problem.objective
         placement = self._placement(coordinates, sites, assignment)
@@ -126,8 +130,8 @@ class Run:
             bound = self.bound if bound is None else max(bound, self.bound)
             stated = Status.OPTIMAL if self.bound == score.objective else stated
         claim = allowed_claim(self.method, stated, bound, score, own_objective)
-        dpq = self._dpq(placement)
-        reports: dict[str, Any] = {
+        dpq, work = self._dpq(placement), work or Work()
+        reports = vars(work) | {
             "favour": self.favour,
             "dpq": dpq,
             "stopped_by": stopped_by,
@@ -158,6 +162,7 @@ class Run:
             dpq=dpq,
             groups=problem.groups,
             edges=problem.edges,
+            work=work,
             details=dict(details or {}) | reports | objective.reports(),
             history=tuple(history),
             reading=dict(problem.reading or {}),
@@ -213,3 +218,31 @@ class Run:
             return None
         table = None if placement.is_euclidean else placement.distances(slice(None))
         return quality.dpq(self.problem, domain.sites.steps(assignment), table, self.budget)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_count(threads: int | None) -> int:
+    threads = available_cores() if threads is None else threads
+    return checks.whole_number("threads", threads, 1, limits.THREADS)
+
+
+def new_run(
+    problem: Any,
+    method: str,
+    seed: int = 0,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    progress: Listener | None = None,
+) -> Run:
+    """A run with its clock started."""
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {progress!r}.")
+    budget = Budget(time_limit, progress)
+    seed = checks.whole_number("seed", seed, 0, 2**63 - 1)
+    threads = thread_count(threads)
+    return Run(as_problem(problem), method, seed, threads, budget)

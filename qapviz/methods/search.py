@@ -29,7 +29,7 @@ from qapviz.problem.scoring import is_large, known_pairs
 from qapviz.result import Result, Step
 from qapviz.result.orienting import oriented_cells, superposed
 from qapviz.sites import Domain, Sites, Subproblem
-from qapviz.sites.rules import Rule
+from qapviz.sites.domain import Rule
 
 BATCH = 32  # shaken maps that go to a kernel at once
 EXACT = 1e-12  # a stress below this is zero, as far as single precision can tell

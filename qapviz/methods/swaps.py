@@ -24,7 +24,7 @@ from qapviz.methods.run import Run
 from qapviz.problem.objectives import SquaredErrors, squared_errors
 from qapviz.problem.sources import OutOfTime, paced
 from qapviz.sites import Domain, Lattice, Subproblem
-from qapviz.sites.rules import ROUNDING
+from qapviz.sites.domain import ROUNDING
 from qapviz.solvers.qap import GeneralProver
 
 MOST_SITES = 512**2

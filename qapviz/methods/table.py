@@ -4,13 +4,13 @@ import copy
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from qapviz.common import checks, limits
-from qapviz.common.arrays import Floats, Ints
+from qapviz.common.arrays import Ints
 from qapviz.errors import InputError
 from qapviz.methods.blocks import imp, ip, ir, irn, irns
 from qapviz.methods.continuous import continuous_result
@@ -25,7 +25,7 @@ from qapviz.methods.run import Run
 from qapviz.methods.search import anneal, least_stress, tabu, within_rules
 from qapviz.parallel import functions
 from qapviz.problem.scoring import is_large
-from qapviz.problem.sources import OutOfTime, swept
+from qapviz.problem.sources import OutOfTime, filled_row, swept
 from qapviz.result import Result
 from qapviz.sites import Domain, Sites
 from qapviz.sites.domain import RESTRICTIONS
@@ -159,16 +159,11 @@ def fitted_in_time(run: Run, sites: Sites) -> Sites:
     problem = run.problem
     if sites.has_scale or problem.width is not None:
         return sites.fitted(problem)
-
-    def row(origin: int) -> Floats:
-        given = problem.source.block(slice(origin, origin + 1), slice(None))[0]
-        return np.nan_to_num(given, nan=np.fmax.reduce(given, initial=0))
-
     try:
         problem.find_largest(run.budget)
     except OutOfTime:
         problem = copy.copy(problem)
-        vars(problem)["largest"] = swept(row, 2)
+        vars(problem)["largest"] = swept(partial(filled_row, problem.source), 2)
     return sites.fitted(problem)
 
 
@@ -178,7 +173,7 @@ def in_time(
     """The method's result. If it is stopped before it has a map, its start or else a rough map."""
     problem, domain = run.problem, run.domain
     try:
-        if domain and not (problem.objective.needs_sites or is_large(problem) or run.favour):
+        if domain and not (is_large(problem) or run.favour):
             problem.form_matrix(run.budget)
         return method()
     except OutOfTime:

@@ -18,7 +18,7 @@ from qapviz.methods.places import Places, holding, matched
 from qapviz.methods.run import Run
 from qapviz.methods.search import Stage, search
 from qapviz.methods.swaps import SIMILAR_OBJECTS, Annealer
-from qapviz.problem.geography.cost import Cost, Geography, Pairs, regions_of
+from qapviz.problem.geography import Cost, Geography, Pairs, regions_of
 from qapviz.result import Result
 from qapviz.sites import Domain, Grid
 

@@ -13,8 +13,7 @@ from qapviz.common.arrays import Ints
 from qapviz.errors import InputError, unknown
 from qapviz.plot import colours, figures, thumbnails
 from qapviz.problem import Objective, Problem
-from qapviz.problem.conversion import is_frame
-from qapviz.problem.groups import Groups, Value, as_groups
+from qapviz.problem.conversion import Groups, Value, as_groups, is_frame
 from qapviz.result import Result
 from qapviz.result.orienting import as_map
 from qapviz.result.variables import as_variables, feature_amounts

@@ -21,7 +21,7 @@ from matplotlib.transforms import ScaledTranslation
 from qapviz.common.arrays import Floats, Ints
 from qapviz.errors import InputError, counted, unknown
 from qapviz.plot.figures import GREY, PALETTE, add_legend, literal, printable, size_in_points
-from qapviz.problem.groups import Groups, Value
+from qapviz.problem.conversion import Groups, Value
 
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 UNKNOWN, PLAIN_TILE = "#b4b8be", "#d9e8f3"

@@ -26,9 +26,8 @@ from qapviz.plot.choices import Choices, Options, is_given
 from qapviz.plot.figures import NARROWEST, PAD, literal, printable
 from qapviz.plot.page import write_page
 from qapviz.plot.scene import Scene, caption
-from qapviz.plot.subjects import draw_subjects, subjects_size
 from qapviz.problem import Objective, Problem
-from qapviz.problem.geography.cost import Geography
+from qapviz.problem.geography import Geography
 from qapviz.problem.subjects import Subjects
 from qapviz.result import Result
 
@@ -62,7 +61,7 @@ VIEWS = {
     "stability": View(
         "stability", charts.draw_stability, charts.overlay_size, ("stability",), "stress"
     ),
-    "subjects": View("the subjects' stretches", draw_subjects, subjects_size),
+    "subjects": View("the subjects' stretches", charts.draw_subjects, charts.subjects_size),
     "levels": View("level by level", charts.draw_levels, lambda _: (2.3, 2.3)),
     "progress": View("objective against time", charts.draw_progress, lambda _: (5.5, 3.1)),
 }

@@ -28,19 +28,10 @@ from qapviz.plot.figures import (
     tidy_axes,
     unit_in_a_point,
 )
+from qapviz.plot.geometry import bounds, curves, fan_out, padded
 from qapviz.plot.guides import Guides
 from qapviz.plot.labels import Labels, TileLabels
-from qapviz.plot.scene import (
-    CLOSED,
-    FLOW,
-    NEGATIVE_FLOW,
-    Backdrop,
-    Scene,
-    bounds,
-    curves,
-    fan_out,
-    padded,
-)
+from qapviz.plot.scene import CLOSED, FLOW, NEGATIVE_FLOW, Backdrop, Scene
 from qapviz.plot.thumbnails import MOSAIC_PIXELS, mosaic, thumbnail
 
 LARGEST_DOT = 6.0  # points

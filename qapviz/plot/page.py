@@ -24,8 +24,9 @@ from qapviz.diagnostics import Pairs, Residuals
 from qapviz.plot import colours
 from qapviz.plot.choices import LABELLED
 from qapviz.plot.figures import printable
+from qapviz.plot.geometry import bounds, fan_out
 from qapviz.plot.maps import MOST_SHAPED
-from qapviz.plot.scene import EXACT, Scene, bounds, caption, fan_out
+from qapviz.plot.scene import EXACT, Scene, caption
 from qapviz.plot.thumbnails import MOSAIC_PIXELS, mosaic
 from qapviz.problem import Problem
 from qapviz.problem.disparities import TIED

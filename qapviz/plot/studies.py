@@ -116,7 +116,7 @@ def _logarithmic(ax: Axes, low: float, high: float) -> None:
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def draw_comparison(runs: Any, title: str = "", *, pyplot: bool = False) -> Figure:
+def draw_comparison(runs: Any, title: str) -> Figure:
     """A dot for each row of `qv.compare` that has a map, and a bar at each method's mean."""
     runs = runs[runs["objective"].notna()]
     if runs.empty:
@@ -128,7 +128,7 @@ def draw_comparison(runs: Any, title: str = "", *, pyplot: bool = False) -> Figu
     methods = list(
         runs.groupby("method", sort=False)[merit].mean().sort_values(kind="stable").index
     )
-    figure = figures.new_figure(8.4, 1.5 + 0.4 * len(methods), pyplot=pyplot)
+    figure = figures.new_figure(8.4, 1.5 + 0.4 * len(methods))
     quality, time = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     if merit == "above_best":
         _strips(quality, methods, runs["method"], 100 * runs["above_best"], PALETTE[0], "{:,.2f}%")

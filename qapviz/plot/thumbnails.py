@@ -8,7 +8,7 @@ from PIL import Image, ImageOps
 
 from qapviz.common.arrays import Floats
 from qapviz.errors import InputError, some
-from qapviz.problem.groups import Groups
+from qapviz.problem.conversion import Groups
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".gif", ".webp", ".bmp", ".tif", ".tiff")
 MOSAIC_PIXELS = 2400  # at most, along an edge

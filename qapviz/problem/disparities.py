@@ -19,7 +19,7 @@ from qapviz.budget import Budget
 from qapviz.common.arrays import Bools, Floats, Index, Ints, submatrix
 from qapviz.errors import some
 from qapviz.problem.points import PointSource
-from qapviz.problem.sources import CRITERIA, MatrixSource, criterion_weights, paced
+from qapviz.problem.sources import CRITERIA, criterion_weights, paced
 
 if TYPE_CHECKING:
     from qapviz.problem.problem import Problem
@@ -300,8 +300,7 @@ def listed(
     A block's columns either begin with its rows, or are all the objects.
     """
     numbers = np.arange(len(problem), dtype=np.int32)
-    source = MatrixSource(problem.dissimilarities) if problem.has_matrix else problem.source
-    power, parts = CRITERIA[problem.criterion], []
+    source, power, parts = problem.quickest_source, CRITERIA[problem.criterion], []
     for rows, columns in paced(blocks, budget):
         block, first, second = source.block(rows, columns), numbers[rows], numbers[columns]
         counts = block**power > 1e-200 if power else block >= 0

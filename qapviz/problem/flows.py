@@ -141,6 +141,9 @@ class Flows(Objective):
     def headline(self, score: Score) -> str:
         return f"Total cost {format_cost(score.objective)} (flow times distance)"
 
+    def require_off_sites_allowed(self) -> None:
+        raise InputError("A layout cannot leave its sites. To turn it, use orient(align=target).")
+
     def require_stress(self, what: str) -> None:
         raise needs_dissimilarities(what)
 

@@ -189,6 +189,9 @@ class Objective:
     def require_sites_allowed(self, what: str) -> None:
         """Refuse, if maps on sites cannot be scored in this way."""
 
+    def require_off_sites_allowed(self) -> None:
+        """Refuse, if a map that has left its sites cannot be scored in this way."""
+
     def require_stress(self, what: str) -> None:
         """Refuse, unless the map's distances are held against dissimilarities."""
 
@@ -408,8 +411,7 @@ def _plain_pairs(
     objective: Objective, problem: Problem, placement: Placement, rows: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """Dissimilarities, weights and map distances, from these objects to all."""
-    whole = problem.has_matrix
-    given = problem.dissimilarities[rows] if whole else problem.source.block(rows, slice(None))
+    given = problem.quickest_source.block(rows, slice(None))
     weights = np.ones(given.shape) if problem.weights is None else problem.weights[rows]
     weights = np.where(np.isnan(given), 0.0, weights)
     given = np.nan_to_num(given)

@@ -18,10 +18,16 @@ from qapviz.common import checks
 from qapviz.common.arrays import Floats, Index, Ints, bands, read_only, submatrix
 from qapviz.errors import InputError, counted
 from qapviz.problem import validation
-from qapviz.problem.conversion import Labels, as_labels, as_square, check_distinct
+from qapviz.problem.conversion import (
+    Groups,
+    Labels,
+    as_groups,
+    as_labels,
+    as_square,
+    check_distinct,
+)
 from qapviz.problem.flows import Flows, FlowSource, needs_dissimilarities
 from qapviz.problem.graphs import AUTO, GraphSource
-from qapviz.problem.groups import Groups, as_groups
 from qapviz.problem.objectives import (
     SCALINGS,
     TIES,
@@ -360,11 +366,8 @@ class Problem:
     @property
     def dissimilarities(self) -> Floats:
         """The read-only m x m matrix, NaN where missing. Points and graphs form it on first use."""
-        return (
-            read_only(self._source.matrix)
-            if isinstance(self._source, MatrixSource)
-            else self._formed
-        )
+        source = self._source
+        return read_only(source.matrix) if isinstance(source, MatrixSource) else self._formed
 
     @property
     def edges(self) -> Ints | None:
@@ -501,6 +504,11 @@ class Problem:
         return isinstance(self._source, MatrixSource) or "_formed" in vars(self)
 
     @property
+    def quickest_source(self) -> Source:
+        """The matrix, once it has been formed."""
+        return MatrixSource(self.dissimilarities) if self.has_matrix else self._source
+
+    @property
     def weighted(self) -> bool:
         return self.weights is not None or self.criterion != "raw" or self.missing_pairs > 0
 
@@ -510,7 +518,7 @@ class Problem:
         An object's weight against itself is arbitrary.
         """
         whole = isinstance(rows, slice) and isinstance(columns, slice) and rows == columns == ALL
-        source = MatrixSource(self.dissimilarities) if whole or self.has_matrix else self._source
+        source = MatrixSource(self.dissimilarities) if whole else self.quickest_source
         block = source.block(rows, columns)
         if not self.weighted:
             return block, None
@@ -526,12 +534,11 @@ class Problem:
     def find_largest(self, budget: Budget | None) -> float:
         """Like `form_matrix`, this raises OutOfTime if the budget stops during a long pass."""
         if "largest" not in vars(self):
-            source = MatrixSource(self.dissimilarities) if self.has_matrix else self._source
-            vars(self)["largest"] = largest(source, len(self), self.weights, budget)
+            vars(self)["largest"] = largest(self.quickest_source, len(self), self.weights, budget)
         return self.largest
 
     def form_matrix(self, budget: Budget | None) -> None:
-        if not self.has_matrix:
+        if isinstance(self._source, PointSource | GraphSource) and not self.has_matrix:
             vars(self)["_formed"] = formed(self._source, len(self), budget)
 
     @cached_property
@@ -546,8 +553,7 @@ class Problem:
         if isinstance(self._source, FlowSource | SubjectSource):
             matrices = list(self._source.matrices)
         else:
-            source = MatrixSource(self.dissimilarities) if self.has_matrix else self._source
-            matrices = [source.block(rows, ALL)]
+            matrices = [self.quickest_source.block(rows, ALL)]
         matrices += [] if self.weights is None else [self.weights[rows]]
         for matrix in matrices:
             # Single precision hides the last digits, in which libraries and machines differ.
@@ -625,16 +631,10 @@ class Problem:
             )
             if given is not None
         }
-        if (
-            choices.get("scaling") != "ordinal"
-            and choices.pop("ties", None) == "secondary"
-            and ties
-        ):
+        scaling = choices.get("scaling", "ratio")
+        if scaling != "ordinal" and choices.pop("ties", None) == "secondary" and ties:
             raise InputError("ties is for ordinal scaling. Add scaling='ordinal', or drop it.")
-        plain = (choices.get("criterion", "raw"), choices.get("scaling", "ratio")) == (
-            "raw",
-            "ratio",
-        )
+        plain = scaling == "ratio" and choices.get("criterion", "raw") == "raw"
         if self.flows is not None and not (plain and weights is None and width is None):
             raise needs_dissimilarities("A criterion, a scaling, a width or a weight")
         new: dict[str, Any] = {"groups": self.groups | as_groups(groups, self.labels)}
@@ -655,7 +655,7 @@ class Problem:
 def objective_class(measure: str, scaling: str, fields: Collection[str]) -> type[Objective]:
     """The kind of objective that a saved result has."""
     if measure == "geography":
-        from qapviz.problem.geography.cost import Geography  # its geometry is slow to load
+        from qapviz.problem.geography import Geography  # its geometry is slow to load
 
         return Geography
     if measure == "flows":

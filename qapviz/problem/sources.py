@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -15,9 +16,7 @@ from qapviz.budget import Budget
 from qapviz.common import limits
 from qapviz.common.arrays import BAND_ENTRIES, Bools, Floats, Index, bands, read_only, submatrix
 
-GRACE = (
-    0.2  # seconds that a pass may take after a stop, so that small problems always finish theirs
-)
+GRACE = 0.2  # seconds that a pass may take after a stop, so that small problems finish theirs
 PATH_PARTNERS = 64  # of an object's known pairs, about this many serve for shortest paths
 MANY_GAPS = 0.1  # the share of missing pairs from which the map may be wider than the known ones
 
@@ -154,7 +153,7 @@ def largest(source: Source, count: int, weights: Floats | None, budget: Budget |
     Among those, and past the matrix limit, it is the largest that a few sweeps find.
     """
     if count > limits.MATRIX_OBJECTS:
-        return swept(lambda origin: source.block(slice(origin, origin + 1), slice(None))[0])
+        return swept(partial(filled_row, source))
     parts = paced(growing_bands(count), budget)
     blocks = (source.block(band, slice(band.start, None)) for band in parts)
     found = max(float(np.fmax.reduce(block, axis=None)) for block in blocks)
@@ -164,6 +163,12 @@ def largest(source: Source, count: int, weights: Floats | None, budget: Budget |
         if np.count_nonzero(~known) - len(known) * (weights is not None) > MANY_GAPS * known.size:
             return max(found, swept(KnownPaths(rows, count, budget).row))
     return found
+
+
+def filled_row(source: Source, origin: int) -> Floats:
+    """One object's dissimilarities, with the largest of them in place of any that are missing."""
+    given = source.block(slice(origin, origin + 1), slice(None))[0]
+    return np.nan_to_num(given, nan=np.fmax.reduce(given, initial=0))
 
 
 def swept(row_of: Callable[[int], Floats], sweeps: int = 8) -> float:

@@ -16,8 +16,7 @@ from qapviz.common import limits
 from qapviz.common.arrays import Bools, Ints
 from qapviz.common.writing import PathLike
 from qapviz.errors import InputError, counted, some
-from qapviz.problem.conversion import Labels, check_distinct
-from qapviz.problem.groups import Groups
+from qapviz.problem.conversion import Groups, Labels, check_distinct
 from qapviz.problem.points import PointSource
 from qapviz.problem.problem import Problem
 from qapviz.reading import formats, headers, matrix_formats, problems

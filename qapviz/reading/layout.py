@@ -11,8 +11,7 @@ import numpy as np
 
 from qapviz.common.arrays import Bools, Floats, Ints
 from qapviz.errors import InputError, some
-from qapviz.problem.conversion import Labels, as_labels
-from qapviz.problem.groups import Groups
+from qapviz.problem.conversion import Groups, Labels, as_labels
 from qapviz.problem.problem import Problem
 from qapviz.reading import cells
 from qapviz.reading.cells import Grid, Kind, Kinds, as_slice, quoted

@@ -1,5 +1,5 @@
 """A scored map: its claims, its storage, its checks and its orientation."""
 
-from qapviz.result.result import Result, Step, load
+from qapviz.result.result import Result, Step, Work, load
 
-__all__ = ["Result", "Step", "load"]
+__all__ = ["Result", "Step", "Work", "load"]

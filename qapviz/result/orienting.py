@@ -72,8 +72,8 @@ def align(result: Result, target: Any, *, scale: bool = False) -> Result:
     known = as_map(target, result.labels, result.coordinates.shape[1], partial=True)
     move, function = _motion(result.coordinates, known, scale, result.objective_function)
     moved = None if result.sites is None else result.sites.after_alignment(move, scale)
-    if moved is None and function.needs_sites:
-        raise InputError("A layout cannot leave its sites. To turn it, use orient(align=target).")
+    if moved is None:
+        function.require_off_sites_allowed()
     if result.is_tiled:
         warnings.warn(
             "align takes tiles off their grid: the map becomes a tilted scatter, whose rows and "

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from qapviz.budget import Status
 from qapviz.common.arrays import Bools, Floats, Ints, read_only
 from qapviz.problem import Objective, Placement, Problem, Score
-from qapviz.problem.groups import Groups
+from qapviz.problem.conversion import Groups
 from qapviz.problem.problem import GroupsLike
 from qapviz.problem.subjects import Subjects
 from qapviz.sites import Domain, Lattice, Sites
-from qapviz.sites.rules import Distances, as_arguments
+from qapviz.sites.domain import Distances, as_arguments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,6 +67,22 @@ class Alignment(NamedTuple):
     error: float  # the root mean square distance to the target
     scale: float = 1.0  # the target's unit in those of the data
     on_sites: bool = True  # false once the map has left its sites
+
+
+@dataclass(frozen=True)
+class Work:
+    """What a built-in method has used and done, as a comparison lists it. None does not apply."""
+
+    model: str | None = None
+    solver: str | None = None
+    nodes: int | None = None
+    blocks: int | None = None
+    settled_by_reduction: int | None = None
+    solver_calls: int | None = None
+    unproved_blocks: int | None = None
+    largest_model_objects: int | None = None
+    largest_model_variables: int | None = None
+    descent_seconds: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -131,6 +147,8 @@ class Result:
         The run's seed, and the time that it took.
     frequency : int or None
         How many of the starts reached this objective.
+    work : Work
+        The `solver`, `model` and `nodes` of a proof, and the counts of an IP heuristic's blocks.
     details : dict
         What else the method reports. Nothing in qapviz depends on it.
     history : tuple of Step
@@ -181,6 +199,7 @@ class Result:
     dpq: float | None = None
     groups: Groups = field(default_factory=dict)
     edges: Ints | None = None
+    work: Work = Work()
     details: dict[str, Any] = field(default_factory=dict)
     history: tuple[Step, ...] = ()
     problem: Problem | None = None

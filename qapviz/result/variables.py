@@ -14,8 +14,16 @@ from qapviz.common import checks
 from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.errors import InputError, counted, some, unknown
 from qapviz.problem import Problem
-from qapviz.problem.conversion import Labels, as_floats, as_labels, by_label, frame_parts, is_frame
-from qapviz.problem.groups import Groups, as_groups
+from qapviz.problem.conversion import (
+    Groups,
+    Labels,
+    as_floats,
+    as_groups,
+    as_labels,
+    by_label,
+    frame_parts,
+    is_frame,
+)
 from qapviz.problem.points import PointSource
 from qapviz.result.result import Result
 

@@ -1,8 +1,7 @@
 """Where objects may stand, which maps are allowed, and what a solver sees of them."""
 
-from qapviz.sites.domain import Domain, Pins, as_assignment
+from qapviz.sites.domain import Domain, Pins, Rule, as_assignment
 from qapviz.sites.grid import GRIDS, Grid, Hexagons, Lattice, children, levels, neighbourhood
-from qapviz.sites.rules import Rule
 from qapviz.sites.sites import Boxes, Sites, Table
 from qapviz.sites.subproblem import Subproblem
 

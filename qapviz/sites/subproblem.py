@@ -16,9 +16,8 @@ from qapviz.common.arrays import Bools, Floats, Ints, bands
 from qapviz.errors import InputError
 from qapviz.problem import Problem
 from qapviz.problem.objectives import PairCosts, SquaredErrors, squared_errors
-from qapviz.sites.domain import Domain, Pins, as_assignment
+from qapviz.sites.domain import Domain, Pins, Rule, as_assignment
 from qapviz.sites.grid import Lattice
-from qapviz.sites.rules import Rule
 from qapviz.sites.sites import Sites
 
 

@@ -257,11 +257,11 @@ def _with_tuning(settings: Settings, model: Formulation, sub: Subproblem, solver
 
 def _described(solution: Solution, model: Formulation, solver: str, symmetry_rows: int) -> Solution:
     """With the details that say what was solved."""
-    details: dict[str, Any] = {"model": model.name, "solver": solver}
+    details: dict[str, Any] = {}
     if model.quadratic:
         details["linearised"] = not solver_named(solver).takes_products
     if model.cuts:
         details["cuts"] = model.cuts
     if model.symmetry or symmetry_rows:
         details["symmetry_rows"] = symmetry_rows
-    return replace(solution, solver=solver, details=details | solution.details)
+    return replace(solution, model=model.name, solver=solver, details=details | solution.details)

@@ -43,13 +43,14 @@ class Solution:
     With `own_objective`, the model's objective is not the map's cost. Then `objective` and
     `model_bound` are the model's own figures, and `bound` says nothing about maps.
 
-    `details` only reports. It is given copies of these fields, under their documented keys.
+    `details` only reports.
     """
 
     assignment: Ints | None  # a cell number for each free object; None if none was found
     bound: float  # on the Subproblem's cost, in the data's units
     status: Status
     details: dict[str, Any] = field(default_factory=dict)
+    model: str | None = None
     solver: str | None = None
     nodes: int | None = None
     variables: int | None = None  # of the model, as the solver was given it
@@ -64,15 +65,6 @@ class Solution:
     own_objective: bool = False
     model_bound: float | None = None
     duals: Floats | None = None  # of a relaxation: one for each row of the Program
-
-    def __post_init__(self) -> None:
-        details = {key: value for key, value in self.details.items() if key != "stopped_by"}
-        for name in ("solver", "variables", "rows", "nodes", "stopped_by"):
-            if (value := getattr(self, name)) is not None:
-                details[name] = value
-        if self.own_objective:
-            details |= {"model_objective": self.objective, "model_bound": self.model_bound}
-        object.__setattr__(self, "details", details)
 
 
 class ProverResult(NamedTuple):

@@ -16,15 +16,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qapviz import instances
-from qapviz.api.arguments import thread_count
 from qapviz.api.arranging import arrange
 from qapviz.api.checking import verify
 from qapviz.api.domains import as_lattice
 from qapviz.api.solving import OF_THE_PROBLEM
 from qapviz.budget import Budget, Listener, Progress, Status
 from qapviz.common import checks
+from qapviz.common.checks import parse_value
 from qapviz.common.writing import PathLike
 from qapviz.errors import InputError, counted, some
+from qapviz.methods.run import thread_count
 from qapviz.methods.table import MethodFunction
 from qapviz.parallel import functions
 from qapviz.parallel.tasks import ExecutorLost, as_executor, run_tasks
@@ -40,7 +41,6 @@ from qapviz.studies.runs import (
     SUMMARIES,
     Job,
     Variant,
-    parse_value,
     sites_option,
 )
 from qapviz.studies.statistics import BestKnown, as_best_known, ranked, with_options

@@ -10,7 +10,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -328,7 +328,7 @@ def ip_by_lps(run: Run, *, lattice: Lattice) -> Result:
     blocks.first_level = driver.levels[0]
     with suppress(Stopped):
         inspect.unwrap(ip)(driver)
-    return run.on_sites(lattice, driver.finish(), details=blocks.names | asdict(blocks.counts))
+    return run.on_sites(lattice, driver.finish(), work=blocks.work)
 
 
 class _RelaxedBlocks(BlockSolver):

@@ -28,6 +28,7 @@ from qapviz import __version__, instances
 from qapviz.api.arranging import plan_arrangement
 from qapviz.api.solving import Plan, plan
 from qapviz.budget import Budget, Status
+from qapviz.common.checks import parse_value
 from qapviz.errors import InputError, SolverError, counted
 from qapviz.methods.table import METHODS, Method, MethodFunction, as_method
 from qapviz.parallel import functions
@@ -157,7 +158,7 @@ class Variant:
         if self.arranges:
             own |= {"capacity": 1, "favour": None if result is None else result.favour}
         if result is not None:
-            own |= {n: result.details[n] for n in {"model", "solver"} & {*own} & {*result.details}}
+            own |= {name: x for name, x in vars(result.work).items() if name in own and x}
         kept = {
             name: value
             for name, value in sorted((own | self.options_for(problem)).items())
@@ -266,23 +267,19 @@ class Job:
                 raise  # from our handler of SIGTERM
             return self.failure(error)
         measured = ("objective", "stress", "seconds", "bound", "frequency", "measure")
-        # A user's details may hold anything under the names of our counts.
-        numbers = {
-            n: x for n, x in result.details.items() if isinstance(x, int | float | np.number)
-        }
         conditions = [one for one in result.conditions or () if one != claims.EVERY_SCALE]
         row = self._row(
             result,
             status=str(result.status),
             stopped_by=result.stopped_by or "",
             **{name: getattr(result, name) for name in measured},
-            **{name: numbers.get(name) for name in (*BLOCK_COUNTS, "nodes", "descent_seconds")},
+            **{name: count for name, count in vars(result.work).items() if name in COLUMNS},
             conditions=", ".join(conditions),
             restarts=restarts,
             processor_seconds=processor_seconds,
             course=" ".join(f"{t:.4g}:{objective:.12g}" for t, objective in _thinned(course)),
             machine=_machine(),
-            software=_software(str(result.details.get("solver") or "").partition("_")[0]),
+            software=_software((result.work.solver or "").partition("_")[0]),
         )
         if self.problem.truth is not None:
             row["recovery_error"] = instances.recovery_error(result.coordinates, self.problem.truth)
@@ -453,13 +450,6 @@ def option_columns(labels: Iterable[str], settings: Iterable[str]) -> dict[str, 
         ]
         for name in dict.fromkeys(names)
     }
-
-
-def parse_value(text: str) -> Any:
-    try:
-        return json.loads(text.lower() if text in ("True", "False") else text)
-    except ValueError:
-        return text
 
 
 def as_json(value: Any) -> Any:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from qapviz.api.arguments import new_run
 from qapviz.api.domains import as_sites
 from qapviz.api.modelling import build_model, model_size
 from qapviz.budget import Budget, Progress, Status
@@ -19,7 +18,7 @@ from qapviz.errors import InputError
 from qapviz.formulations import Formulation, as_formulation
 from qapviz.formulations.assignment import ModelSize, counted_size
 from qapviz.methods.exact import first_map
-from qapviz.methods.run import Run
+from qapviz.methods.run import Run, new_run
 from qapviz.problem import Problem
 from qapviz.sites import Lattice, Sites, Subproblem
 from qapviz.solvers.dispatch import choose, relax_subproblem, solve_subproblem
@@ -86,8 +85,7 @@ def measure(
     seconds = checks.positive_number("time_limit", SECONDS if time_limit is None else time_limit)
     cases = []
     for (name, problem), place in product(problems.items(), places):
-        usual = None if problem.default_sites else Lattice(2)
-        sites = as_sites(problem, sites=usual if place is None else place).fitted(problem)
+        sites = as_sites(problem, sites=place, usual=Lattice(2)).fitted(problem)
         for m, model in product(objects or [len(problem)], models):
             if m > len(problem):
                 raise InputError(f"{name} has {len(problem):,} objects, so m cannot be {m:,}.")

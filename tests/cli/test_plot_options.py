@@ -12,7 +12,7 @@ from PIL import Image
 
 import qapviz as qv
 from qapviz.api import solving
-from qapviz.cli.outputs import WITHOUT_LEVELS
+from qapviz.cli.maps import WITHOUT_LEVELS
 from qapviz.methods.table import METHODS
 from qapviz.plot import figures
 

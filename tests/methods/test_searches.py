@@ -13,11 +13,11 @@ from scipy.spatial.distance import cdist, pdist
 
 import qapviz as qv
 from qapviz._core import swaps as kernels
-from qapviz.api.arguments import new_run
 from qapviz.api.domains import as_sites
 from qapviz.methods import local_search
 from qapviz.methods import swaps as searching
 from qapviz.methods.exact import first_map
+from qapviz.methods.run import new_run
 from qapviz.methods.swaps import products
 
 pytestmark = pytest.mark.filterwarnings("ignore:This map is hardly better")

@@ -141,7 +141,7 @@ def test_a_node_limit_gives_the_same_map_and_a_valid_bound_each_time(solver):
     assert 0 < first.bound < enumerated_optimum(sub) <= sub.cost(first.assignment) + 1e-9
     assert sub.cost(first.assignment) <= sub.cost(limited.start)
     assert np.array_equal(first.assignment, second.assignment)
-    assert {"nodes", "variables", "rows", "model", "solver"} <= first.details.keys()
+    assert (first.model, first.solver, first.variables, first.rows) == ("compact", solver, 72, 45)
 
 
 def test_solves_run_side_by_side_with_different_thread_counts():

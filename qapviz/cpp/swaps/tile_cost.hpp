@@ -1,4 +1,4 @@
-// The cost of a tile map of regions, as problem/geography/cost.py defines it, less a constant.
+// The cost of a tile map of regions, as problem/geography.py defines it, less a constant.
 // Every cell is one place.
 #pragma once
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import chain, count
 
 import numpy as np
@@ -16,7 +17,7 @@ from qapviz.methods.run import Run
 from qapviz.problem import criterion_weights
 from qapviz.problem.disparities import listed
 from qapviz.problem.scoring import sampled_blocks
-from qapviz.problem.sources import OutOfTime, growing_bands, paced
+from qapviz.problem.sources import OutOfTime, filled_row, growing_bands, paced
 from qapviz.result.placing import located
 
 SAMPLE = 1200  # objects mapped in full
@@ -30,11 +31,7 @@ PATH_ENTRIES = 60_000_000  # of a graph's table of paths from the anchors
 
 def rough_map(run: Run, dimensions: int) -> Floats:
     """For a run that has been stopped: classical scaling from as many rows as a moment allows."""
-
-    def row_of(origin: int) -> Floats:
-        given = run.problem.source.block(slice(origin, origin + 1), slice(None))[0]
-        return np.nan_to_num(given, nan=np.fmax.reduce(given, initial=0))
-
+    row_of = partial(filled_row, run.problem.source)
     rng, stopped = np.random.default_rng(run.seed), Budget(1e-9)
     axes = landmark_axes(row_of, len(run.problem), dimensions, rng, stopped)
     drawn = np.linalg.norm(axes - axes[0], axis=1)

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qapviz as qv
-from qapviz.api.arguments import new_run
 from qapviz.methods.free_scale import prove_at_every_scale
+from qapviz.methods.run import new_run
 from qapviz.result.claims import EVERY_SCALE
 from qapviz.solvers.dispatch import solve_subproblem
 from qapviz.solvers.interface import Settings

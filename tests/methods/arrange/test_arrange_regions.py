@@ -17,7 +17,7 @@ from scipy import ndimage
 import qapviz as qv
 from qapviz.methods import tiles as tiling
 from qapviz.methods.pairs import Pool
-from qapviz.problem.geography.cost import Cost
+from qapviz.problem.geography import Cost
 
 # Region "rc" lies in row r from the north and column c from the west.
 BOARD = {f"{r}{c}": shapely.box(c, -r - 1, c + 1, -r) for r in range(3) for c in range(4)}

@@ -9,10 +9,10 @@ from scipy.optimize import linear_sum_assignment, quadratic_assignment
 from scipy.spatial.distance import cdist
 
 import qapviz as qv
-from qapviz.api.arguments import new_run
 from qapviz.budget import Budget
 from qapviz.methods import levels
 from qapviz.methods.places import Places
+from qapviz.methods.run import new_run
 from qapviz.sites import Domain
 
 FAVOURS = ["distances", "neighbours"]

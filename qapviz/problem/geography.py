@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from qapviz.common.arrays import Bools, Floats, Ints, bands
 from qapviz.errors import InputError
 from qapviz.problem import Objective, Placement, Problem, Score
-from qapviz.problem.geography.cartogram import Cartogram
+from qapviz.problem.cartogram import Cartogram
 from qapviz.problem.points import PointSource
 from qapviz.problem.regions import Regions
 

@@ -1,1 +1,0 @@
-"""What makes a tile map of regions good: where the tiles belong, and what a layout costs."""
