@@ -142,11 +142,13 @@ class Search {
     return !level.children.empty();
   }
 
-  // For the few nodes above a subtree. A second vectorised copy of `open` is slow to compile.
+  // For the nodes above a subtree, which in a short proof are a good part of all.
   bool open_one(const Tree<Costs>& tree, const Node& node, const Child& child, Level& level,
                 Meter& meter) {
     double to_beat = kInfinity;
-    return open(tree, node, child, to_beat, level, meter);
+    bool has_children = false;
+    vectorised([&] { has_children = open(tree, node, child, to_beat, level, meter); });
+    return has_children;
   }
 
   // A node's children below the cut, the most promising last.
