@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qapviz.api import domains
-from qapviz.api.solving import Plan, checked_method, own_options
+from qapviz.api.solving import OF_THE_PROBLEM, Plan, checked_method, own_options
 from qapviz.budget import Listener
 from qapviz.common import checks, limits
 from qapviz.common.writing import PathLike
 from qapviz.errors import InputError, unknown
 from qapviz.formulations import ModelLike
-from qapviz.methods.table import Method, MethodFunction, as_method, auto
+from qapviz.methods.table import METHODS, Method, MethodFunction, as_method, auto
 from qapviz.parallel import functions
 from qapviz.problem import Problem, as_problem
 from qapviz.problem.points import PointSource
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 MOST_PLACES, PROVED_PLACES = 512**2, 64**2
 LONGEST_SIDE = 256  # of a geographic map's own grid
+ONLY_IN_SOLVE = {"dimensions", "apart", "near", "site_metric"}
 
 
 def arrange(
@@ -216,8 +218,12 @@ def _checked_method(given: str | MethodFunction, options: dict[str, Any]) -> Met
         raise InputError(
             f"To arrange objects, a method must take their sites: def {method.name}(run, *, sites)."
         )
-    for name in options.keys() & {"dimensions", "apart", "near", "site_metric"}:
+    for name in options.keys() & ONLY_IN_SOLVE:
         raise InputError(f"arrange cannot use the option {name!r}. Leave it out, or use solve.")
+    elsewhere = {name for other in METHODS.values() for name in other.options}
+    for name in options.keys() - {*method.options, *elsewhere, *OF_THE_PROBLEM, "width"}:
+        own = {*inspect.signature(arrange).parameters, *method.options} - {"options", "problem"}
+        raise unknown("option of arrange", name, sorted(own - ONLY_IN_SOLVE))
     return checked_method(method, options)
 
 

@@ -67,6 +67,7 @@ def test_trivial_data_has_no_stress(given, options):
         ({"capacity": None}, "capacity must be a whole number"),
         ({"favour": "neighbors"}, "Did you mean 'neighbours'"),
         ({"method": "dacn"}, "Choose from: anneal, exact"),
+        ({"favor": "neighbours"}, "Did you mean 'favour'"),
         ({"solver": "highs"}, "cannot use the option 'solver'"),
         ({"method": "exact", "favour": "neighbours"}, "cannot favour 'neighbours'"),
         ({"method": "exact", "lattice": 40, "model": "ip"}, "variables; the limit"),
@@ -101,7 +102,7 @@ def test_a_users_method_is_checked_and_scored_at_the_best_scale():
     assert (result.objective, result.lattice.pitch) == pytest.approx((0, 7))
     with pytest.raises(qv.InputError, match="pinned"):
         qv.arrange(line, (1, 5), method=in_order, pins={"1": (0, 4)})
-    with pytest.raises(qv.InputError, match=r"Its options are: .*shift"):
+    with pytest.raises(qv.InputError, match="Did you mean 'shift'"):
         qv.arrange(line, (1, 5), method=in_order, shfit=1)
 
 
