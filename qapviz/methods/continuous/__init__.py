@@ -16,7 +16,6 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from qapviz._core import continuous as kernels
-from qapviz._core import search as search_kernels
 from qapviz.common.arrays import Floats, bands
 from qapviz.errors import InputError
 from qapviz.methods.continuous.sampling import fitted_to_sample, rough_map, sampled_map
@@ -53,10 +52,9 @@ from qapviz.sites import Lattice
 
 SPARSE = 0.25  # below this share of known pairs, a list of them serves better than a matrix
 RUGGED = 0.1  # above this stress local minima abound, and DACN's maps are the better starts
-SMOOTH = 0.02  # and below this, on a large problem, they are not worth their time
+SMOOTH = 0.02  # and below this, on a large problem, no other start is worth its time
 MANY_OBJECTS = 800  # from here, only the last descent goes all the way down
 MANY_PAIRS = 120_000  # from here, one descent from the ratio map finds what a search would
-VIEWED_OBJECTS = 300  # the sample on which the views of a large problem are compared
 DOUBLE_OBJECTS = 3000  # up to here, a nearly exact map is finished in double precision
 SPARE_AXES = 6  # beyond a map's dimensions, for other views of the data
 COARSE_SIDE = {1: 32, 2: 4, 3: 4}  # by dimensions: of the lattice whose DACN maps are starts
@@ -152,14 +150,6 @@ def _matrix_search(request: Request, pairs: ScaledPairs) -> Search:
             return found
         return descend(pairs.double.uncapped, run, found.maps, effort)
 
-    def best_views(count: int) -> Floats:
-        some = rng.choice(objects, VIEWED_OBJECTS, replace=False)
-        given, weights, among = pairs.dissimilarities, pairs.weights, np.ix_(some, some)
-        sample = search_kernels.Pairs(given[among], None if weights is None else weights[among])
-        tried = views(axes, dimensions, rng, 12)
-        raced = descend(sample, run, np.ascontiguousarray(tried[:, some]), Effort(8))
-        return Pool(tried, raced.objectives).best(count).maps
-
     def lattice_maps(count: int) -> Floats:
         width = min(1.0, 4 * pairs.median) * pairs.length_unit
         lattice = Lattice([COARSE_SIDE[dimensions]] * dimensions, width)
@@ -171,7 +161,7 @@ def _matrix_search(request: Request, pairs: ScaledPairs) -> Search:
 
     def others(extra: int, lowest: float) -> list[Start]:
         if objects > MANY_OBJECTS and lowest < SMOOTH * pairs.total and not starts:
-            return [Start("other views", best_views)]
+            return []
         number = starts or extra + (6 if lowest > RUGGED * pairs.total else 1)
         rough = Start("random starts", partial(random_maps, objects, dimensions, rng), number)
         if dimensions in COARSE_SIDE:
