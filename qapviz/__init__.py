@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from qapviz.methods.run import Run
     from qapviz.problem import Problem
     from qapviz.reading.reading import read
-    from qapviz.result import Result, Step, load
+    from qapviz.result import Result, Step, Work, load
     from qapviz.sites import Domain, Lattice, Sites, Subproblem
     from qapviz.studies.comparison import compare
     from qapviz.studies.reporting import Report, report
@@ -42,7 +42,7 @@ _NAMES = {
     "reading.reading": ["read"],
     "methods.run": ["Run"],
     "problem": ["Problem"],
-    "result": ["Result", "Step", "load"],
+    "result": ["Result", "Step", "Work", "load"],
     "sites": ["Domain", "Lattice", "Sites", "Subproblem"],
     "studies.comparison": ["compare"],
     "studies.reporting": ["Report", "report"],

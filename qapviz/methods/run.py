@@ -116,7 +116,7 @@ class Run:
         own_objective : bool
             Whether the status speaks of a model whose objective is not the map's cost.
         work : Work, optional
-            The `work` of another result, to pass on.
+            Counts for a comparison, such as `qv.Work(nodes=120)`.
         """
         problem, objective = self.problem, self.objective or self.problem.objective
         placement = self._placement(coordinates, sites, assignment)
@@ -130,6 +130,8 @@ class Run:
             bound = self.bound if bound is None else max(bound, self.bound)
             stated = Status.OPTIMAL if self.bound == score.objective else stated
         claim = allowed_claim(self.method, stated, bound, score, own_objective)
+        if not isinstance(work, Work | None):
+            raise InputError(f"work must be a qv.Work, such as qv.Work(nodes=120), not {work!r}.")
         dpq, work = self._dpq(placement), work or Work()
         reports = vars(work) | {
             "favour": self.favour,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qapviz.budget import Status
 from qapviz.common.arrays import Bools, Floats, Ints, read_only
+from qapviz.errors import InputError
 from qapviz.problem import Objective, Placement, Problem, Score
 from qapviz.problem.conversion import Groups
 from qapviz.problem.problem import GroupsLike
@@ -71,7 +73,26 @@ class Alignment(NamedTuple):
 
 @dataclass(frozen=True)
 class Work:
-    """What a built-in method has used and done, as a comparison lists it. None does not apply."""
+    """What a method has used and done, as a comparison lists it. What does not apply is None.
+
+    Attributes
+    ----------
+    model, solver : str
+        What solved the problem, or its blocks.
+    nodes : int
+        Of a branch and bound.
+    blocks, settled_by_reduction, solver_calls, unproved_blocks : int
+        The counts of an IP heuristic.
+    largest_model_objects, largest_model_variables : int
+        Of its largest block.
+    descent_seconds : float
+        The time of COMB's descent.
+
+    Examples
+    --------
+    >>> qv.solve(qv.instances.load("UScitiesD"), "exact", lattice=4).work.solver
+    'native'
+    """
 
     model: str | None = None
     solver: str | None = None
@@ -83,6 +104,13 @@ class Work:
     largest_model_objects: int | None = None
     largest_model_variables: int | None = None
     descent_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            kind = {"model": str, "solver": str, "descent_seconds": Real}.get(name, Integral)
+            if not isinstance(value, kind | None):
+                what = {str: "a text", Real: "a number"}.get(kind, "a whole number")
+                raise InputError(f"{name} in Work must be {what}, not {value!r}.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

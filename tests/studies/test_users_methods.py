@@ -239,3 +239,18 @@ def test_maps_and_node_counts_are_kept_and_resume(tmp_path):
     again = serial(problem, ["dacn", "exact"], **options)
     assert again.attrs["resumed"] == 1
     assert [result.objective for result in again["result"]] == list(first["objective"])
+
+
+def test_a_methods_work_fills_its_columns_and_its_details_do_not(tmp_path):
+    def counting(run, *, sites):
+        odd = {"blocks": "many", "solver": 3}
+        at = np.zeros(len(run.problem), int)
+        return run.on_sites(sites, at, work=qv.Work(nodes=np.int64(120)), details=odd)
+
+    runs = qv.compare("UScitiesD", [counting], lattice=2, threads=1, maps=True)
+    assert runs["nodes"].tolist() == [120]
+    assert runs["blocks"].isna().all()
+    runs["result"][0].save(tmp_path / "map.json")
+    assert qv.load(tmp_path / "map.json").work == qv.Work(nodes=120)
+    with pytest.raises(qv.InputError, match="nodes in Work must be a whole number"):
+        qv.Work(nodes="many")
