@@ -2,6 +2,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
+from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import product
 
@@ -11,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import enumerated_optimum, random_flows, random_problem
+from packaging.version import Version
 from scipy.spatial.distance import squareform
 
 import qapviz as qv
@@ -19,6 +21,9 @@ from qapviz.solvers.dispatch import solve_subproblem
 from qapviz.solvers.interface import Settings
 
 EXTRA = pytest.mark.skipif(not find_spec("pyscipopt"), reason="SCIP is an extra")
+KEEPS_ITS_START = pytest.mark.skipif(
+    Version(version("highspy")) < Version("1.16"), reason="older ones return no map below a cutoff"
+)
 SOLVERS = ["highs", "cbc", pytest.param("scip", marks=EXTRA)]
 
 
@@ -179,7 +184,7 @@ def optimum_with_two_together():
     [
         ("cbc", {"increment": 500}),
         ("cbc", {"ratio": 0.9, "log": 0}),
-        ("highs", {"objective_bound": -1e6}),
+        pytest.param("highs", {"objective_bound": -1e6}, marks=KEEPS_ITS_START),
         ("highs", {"mip_feasibility_tolerance": 1e-3}),
         ("appsi_highs", {"mip_rel_gap": 0.9}),
         pytest.param("scip", {"numerics/epsilon": 1e-3}, marks=EXTRA),
