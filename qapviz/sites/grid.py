@@ -355,7 +355,8 @@ GRIDS: dict[str, type[Grid]] = {"squares": Lattice, "hexagons": Hexagons}
 
 def tiles_at(centres: Floats) -> str | None:
     """The kind of tiles, if a saved table's x and y show hexagons. Edits leave those alone."""
-    if centres.shape[1] != 2 or not (np.ptp(centres, axis=0) > 0).all():
+    centres = centres[np.isfinite(centres).all(axis=1)]
+    if centres.shape[1] != 2 or not (centres != centres[:1]).any(axis=0).all():
         return None
     across, up = (gaps[gaps > 1e-3 * gaps.max()].min() for gaps in np.diff(np.sort(centres.T)))
     is_staggered = math.isclose(up / across, Hexagons.row_step / Hexagons.stagger, rel_tol=0.03)

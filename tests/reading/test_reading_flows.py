@@ -187,6 +187,16 @@ def test_a_saved_grid_keeps_its_tiles(saved, tiles, resave):
     assert found.baseline == pytest.approx(today.objective)
 
 
+@pytest.mark.parametrize("spoilt", [None, float("inf"), "moved"])
+def test_hexagons_are_known_from_the_centres_that_are_left(saved, spoilt):
+    cities = qv.instances.load("UScitiesD")
+    frame = qv.arrange(cities, (3, 4), tiles="hexagons").to_frame().astype({"x": object})
+    frame.loc["Denver", "x"] = spoilt
+    assert qv.arrange(cities, grid=saved(frame.to_csv())).sites.kind == "hexagons"
+    frame["x"] = spoilt
+    assert qv.arrange(cities, grid=saved(frame.to_csv())).sites.kind == "lattice"
+
+
 def test_a_grid_from_a_frame_and_its_faults():
     frame = pd.DataFrame({"row": [0, 1], "column": [2, 0]}, ["a", "b"])
     assert read_grid(frame, ["b", "a"])[0].tolist() == [[1, 0], [0, 2]]
