@@ -9,6 +9,7 @@ from pathlib import Path
 
 import harness
 import numpy as np
+from matplotlib.ticker import LogLocator
 from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.datasets import load_digits, load_sample_image, make_blobs
 from sklearn.feature_extraction.image import extract_patches_2d
@@ -99,10 +100,10 @@ def small(seeds: int, threads: int) -> None:
 def plot_curves(name: str, threads: int, path: Path) -> None:
     """Each point is a whole run with less effort than the default; the last is the default."""
     given = matrix(name)
+    whole, _ = measured(given, partial(ours, threads=threads))
+    limits = (0.4 * whole, 0.6 * whole, None)
     efforts = {
-        "qapviz auto": [
-            partial(ours, threads=threads, time_limit=t) for t in (0.1, 0.15, 0.25, None)
-        ],
+        "qapviz auto": [partial(ours, threads=threads, time_limit=t) for t in limits],
         "scikit-learn, classical start": [
             partial(scikit_learn, iterations=n) for n in (10, 30, 300)
         ],
@@ -114,6 +115,9 @@ def plot_curves(name: str, threads: int, path: Path) -> None:
         axes.plot(
             *np.transpose([measured(given, run) for run in runs]), "o-", color=colour, label=label
         )
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     axes.legend(frameon=False)
     save_figure(figure, path)
 
