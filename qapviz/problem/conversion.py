@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -63,6 +63,14 @@ def check_distinct(labels: Sequence[str], where: str = "rows") -> None:
                 f"The label {label!r} is used {uses} times ({where} {some(places)}). "
                 "Give each object a label of its own."
             )
+
+
+def spelt_alike(labels: Iterable[str], plain: Callable[[str], str]) -> Iterator[tuple[str, str]]:
+    """Pairs of labels with the same `plain` form: the first to have it, and a later one."""
+    first: dict[str, str] = {}
+    for label in labels:
+        if (earlier := first.setdefault(plain(label), label)) != label:
+            yield earlier, label
 
 
 def positions(names: Labels | None, labels: Labels) -> Ints | None:

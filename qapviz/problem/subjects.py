@@ -13,7 +13,14 @@ from qapviz._core import continuous as kernels
 from qapviz.common.arrays import Floats, read_only
 from qapviz.errors import InputError, counted, some
 from qapviz.problem import validation
-from qapviz.problem.conversion import Labels, as_labels, as_square, by_label, check_distinct
+from qapviz.problem.conversion import (
+    Labels,
+    as_labels,
+    as_square,
+    by_label,
+    check_distinct,
+    spelt_alike,
+)
 from qapviz.problem.disparities import Band, PairList
 from qapviz.problem.objectives import Objective, PairCosts, Placement, Score, stress_of
 from qapviz.problem.scoring import all_pairs
@@ -84,9 +91,7 @@ def as_subjects(
 
 def _check_spellings(labels: Labels, by_subject: list[set[str]]) -> None:
     """A subject may lack objects, so a name typed two ways would silently become two objects."""
-    first: dict[str, str] = {}
-    for label in labels:
-        other = first.setdefault("".join(label.casefold().split()), label)
+    for other, label in spelt_alike(labels, lambda name: "".join(name.casefold().split())):
         if not any({label, other} <= own for own in by_subject):
             raise InputError(
                 f"One subject has {other!r} where another has {label!r}. Spell them alike or, "

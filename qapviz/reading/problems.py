@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from qapviz.common.arrays import Floats, Ints, bands
 from qapviz.errors import InputError, counted, some, unknown
-from qapviz.problem.conversion import Labels
+from qapviz.problem.conversion import Labels, spelt_alike
 from qapviz.problem.graphs import EdgeList, as_lengths, check_weights_are_equal
 from qapviz.problem.points import NamedTable, PointSource, uneven_scales
 from qapviz.problem.problem import Problem
@@ -33,9 +33,9 @@ _APART = re.compile(r"(?i)dissimilar|distan|diverg|\bdist\b|1\s*-|\b(?:km|miles|
 
 def as_problem(content: Content, options: Options) -> Problem:
     # A list may lack any pair, so nothing else shows a name that is typed in two ways.
-    names = {x for x in content.labels if len(x) > 2} if isinstance(content, PairList) else set()
-    last = {name.casefold().replace(" ", "").rstrip("."): name for name in sorted(names)}
-    for odd in sorted(names - {*last.values()})[:1]:
+    names = [x for x in content.labels if len(x) > 2] if isinstance(content, PairList) else []
+    alike = spelt_alike(names, lambda name: name.casefold().replace(" ", "").rstrip("."))
+    if odd := min(map(min, alike), default=""):
         options.doubt(f"{odd!r} is typed in two ways. Spell it alike, or give --no-strict for two.")
     match content:
         case Points():
