@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from qapviz.common.arrays import Floats
+from qapviz.common.arrays import Bools, Floats
 from qapviz.errors import InputError
 
 Metric = str | Callable[[Floats, Floats], float]
@@ -47,6 +47,11 @@ def canonical(metric: Metric) -> Metric:
 def geographic_columns(names: Sequence[str]) -> tuple[int, int] | None:
     """Which column is named as the latitude and which as the longitude, if one is of each."""
     return _named(names, _LATITUDE, _LONGITUDE)
+
+
+def beyond_degrees(places: Floats) -> Bools:
+    """Which values cannot be degrees, in rows of a latitude and a longitude."""
+    return np.asarray(np.abs(places) > (90, 360))
 
 
 def plane_columns(names: Sequence[str]) -> tuple[int, int] | None:

@@ -122,7 +122,7 @@ def _prepared(
 def _default_metric(table: Floats, columns: Labels) -> str:
     """Degrees are no plane: one of longitude shrinks towards the poles, and 180 is -180."""
     found = metrics.geographic_columns(columns)
-    if found is None or (np.abs(table[:, list(found)]) > (90, 360)).any():
+    if found is None or metrics.beyond_degrees(table[:, list(found)]).any():
         return "euclidean"
     if len(columns) == 2:
         return "haversine"
@@ -192,7 +192,7 @@ def _check_degrees(table: Floats, labels: Labels) -> None:
             f"The metric 'haversine' needs a latitude and a longitude, not "
             f"{counted(table.shape[1], 'column')}. Choose the two with --columns."
         )
-    if (wrong := np.argwhere(np.abs(table) > (90, 360))).size:
+    if (wrong := np.argwhere(metrics.beyond_degrees(table))).size:
         row, column = wrong[0]
         raise InputError(
             f"Row {labels[row]} has the {('latitude', 'longitude')[column]} "
@@ -259,7 +259,7 @@ class PointSource:
         """Longitudes and latitudes, where the metric or the columns' names say that it has them."""
         named = metrics.geographic_columns(self.columns)
         found = (0, 1) if self.metric == "haversine" else named
-        if found is None or (np.abs(self.table[:, list(found)]) > (90, 360)).any():
+        if found is None or metrics.beyond_degrees(self.table[:, list(found)]).any():
             return None
         return self.table[:, [found[1], found[0]]]
 

@@ -332,7 +332,7 @@ def _places(table: Table, measured: list[int], options: Options) -> list[int]:
     places = [measured[at] for at in found or ()]
     if not places or options.metric or options.transform or options.standardize is not None:
         return places if options.metric == "haversine" else []
-    if options.transpose or (np.abs(table.rough(places)) > (90, 360)).any():
+    if options.transpose or metrics.beyond_degrees(table.rough(places)).any():
         return []
     if len(measured) > 2 and not options.on_globe:
         options.doubt(
