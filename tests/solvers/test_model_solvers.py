@@ -147,6 +147,7 @@ def test_a_node_limit_gives_the_same_map_and_a_valid_bound_each_time(solver):
     assert sub.cost(first.assignment) <= sub.cost(limited.start)
     assert np.array_equal(first.assignment, second.assignment)
     assert (first.model, first.solver, first.variables, first.rows) == ("compact", solver, 72, 45)
+    assert first.nodes is not None
 
 
 def test_solves_run_side_by_side_with_different_thread_counts():
